@@ -1,0 +1,1 @@
+"""One specimen: material, meshes, assembly, solvers, loading and contact."""

@@ -1,0 +1,23 @@
+"""Linear solvers for the tangent."""
+
+from typing import Protocol
+
+import numpy as np
+
+
+class LinearSolver(Protocol):
+    """What Newton needs of a linear solver."""
+
+    reuse: int
+    """How many Newton iterations one matrix is worth."""
+    iterations: int
+    """Krylov iterations so far."""
+
+    def update(self, values: np.ndarray) -> bool:
+        """Take a new matrix. False if it is seen not to be positive definite."""
+
+    def solve(self, right_side: np.ndarray) -> np.ndarray | None:
+        """Solve well enough for a Newton step. None if the matrix is not positive definite."""
+
+    def precondition(self, right_side: np.ndarray) -> np.ndarray:
+        """Apply a fixed, positive definite approximation of the inverse."""

@@ -1,0 +1,145 @@
+"""Multifrontal Cholesky factorization on SciPy's LAPACK.
+
+The factor only steers a minimization whose residual is in double precision, so single precision
+loses no accuracy, and halves the memory that each solve must read.
+"""
+
+import numpy as np
+
+from fem.compiled import kernel
+from fem.linear.blas import GEMV, POTRF, SYRK, TRMM, TRTRI, call, routines
+from fem.linear.elimination import Fronts
+
+_LETTERS = np.frombuffer(b"LNRT", np.uint8).copy()
+
+
+class Cholesky:
+    """Each front keeps the panel [L₁₁⁻¹; −L₂₁L₁₁⁻¹], so a solve is one product per front each way."""
+
+    reuse = 8
+    iterations = 0
+
+    def __init__(self, fronts: Fronts, dtype: type = np.float32) -> None:
+        self._fronts = fronts
+        self._routines = routines(dtype)
+        self._panels: np.ndarray = np.empty(fronts.panel_start[-1], dtype)
+        self._updates: np.ndarray = np.empty(fronts.update_size, dtype)
+        self._constants: np.ndarray = np.array([0, 1, -1], dtype)
+        self._sizes = np.ones(5, np.int32)
+        self._work: np.ndarray = np.empty((2, len(fronts.order)), dtype)
+
+    def update(self, values: np.ndarray) -> bool:
+        """Factor the matrix. False if it is not positive definite."""
+        self._panels.fill(0)
+        scalars = (_LETTERS, self._constants, self._sizes)
+        return _factor(self._fronts, values, self._panels, self._updates, self._routines, scalars)
+
+    def solve(self, right_side: np.ndarray) -> np.ndarray:
+        """Apply the inverse of the factored matrix."""
+        scalars = (_LETTERS, self._constants, self._sizes)
+        return _solve(self._fronts, self._panels, right_side, self._work, self._routines, scalars)
+
+    precondition = solve
+
+
+@kernel
+def _addresses(scalars: tuple) -> tuple:
+    letters, constants, sizes = scalars
+    letter, constant, size = letters.ctypes.data, constants.ctypes.data, sizes.ctypes.data
+    return (
+        (letter, letter + 1, letter + 2, letter + 3),
+        (constant, constant + constants.itemsize, constant + 2 * constants.itemsize),
+        (size, size + 4, size + 8, size + 12, size + 16),
+    )
+
+
+@kernel
+def _add_children(
+    fronts: Fronts, front: int, updates: np.ndarray, target: np.ndarray, begin: int, end: int
+) -> None:
+    """Add the children's updates to the front's columns begin:end, held from row `begin` down."""
+    stride, skipped = len(target) // (end - begin), np.uint64(begin)
+    child = fronts.child[front]
+    while child >= 0:
+        local = fronts.rows_in_parent[fronts.row_start[child] : fronts.row_start[child + 1]]
+        size = np.uint64(len(local))
+        for column in range(size):
+            if begin <= local[column] < end:
+                source = np.uint64(fronts.update_start[child]) + np.uint64(column) * size
+                offset = np.uint64((local[column] - begin) * stride) - skipped
+                for row in range(np.uint64(column), size):
+                    target[offset + local[row]] += updates[source + row]
+        child = fronts.sibling[child]
+
+
+@kernel
+def _factor(
+    fronts: Fronts,
+    values: np.ndarray,
+    panels: np.ndarray,
+    updates: np.ndarray,
+    blas: np.ndarray,
+    scalars: tuple,
+) -> bool:
+    (lower, plain, right, transposed), (zero, one, minus), (k, b, m, info, _) = _addresses(scalars)
+    sizes = scalars[2]
+    for entry in range(len(values)):
+        panels[fronts.entry_position[entry]] = values[entry]
+    for front in range(len(fronts.child)):
+        width = fronts.first[front + 1] - fronts.first[front]
+        height = fronts.row_start[front + 1] - fronts.row_start[front]
+        sizes[0], sizes[1], sizes[2] = width, height, width + height
+        panel = panels[fronts.panel_start[front] : fronts.panel_start[front + 1]]
+        _add_children(fronts, front, updates, panel, 0, width)
+        top, bottom = panel.ctypes.data, panel[width:].ctypes.data
+        call(blas[POTRF], (lower, k, top, m, info))
+        if sizes[3] != 0:
+            return False
+        call(blas[TRTRI], (lower, plain, k, top, m, info))
+        if height > 0:
+            update = updates[fronts.update_start[front] : fronts.update_start[front] + height**2]
+            call(blas[TRMM], (right, lower, transposed, plain, b, k, one, top, m, bottom, m))
+            call(blas[SYRK], (lower, plain, b, k, minus, bottom, m, zero, update.ctypes.data, b))
+            call(blas[TRMM], (right, lower, plain, plain, b, k, minus, top, m, bottom, m))
+            _add_children(fronts, front, updates, update, width, width + height)
+    return True
+
+
+@kernel
+def _solve(
+    fronts: Fronts,
+    panels: np.ndarray,
+    right_side: np.ndarray,
+    work: np.ndarray,
+    blas: np.ndarray,
+    scalars: tuple,
+) -> np.ndarray:
+    (_, plain, _, transposed), (zero, one, _), (k, _, m, _, unit) = _addresses(scalars)
+    sizes, vector, dense = scalars[2], work[0], work[1]
+    for index, unknown in enumerate(fronts.order):
+        vector[index] = right_side[unknown]
+    count = len(fronts.child)
+    for visit in range(2 * count):
+        front = visit if visit < count else 2 * count - 1 - visit
+        own = vector[fronts.first[front] : fronts.first[front + 1]]
+        rows = fronts.rows[fronts.row_start[front] : fronts.row_start[front + 1]]
+        tail = dense[len(own) :]
+        sizes[0], sizes[2] = len(own), len(own) + len(rows)
+        panel = panels[fronts.panel_start[front] :].ctypes.data
+        short, long = own.ctypes.data, dense.ctypes.data
+        if visit < count:
+            call(blas[GEMV], (plain, m, k, one, panel, m, short, unit, zero, long, unit))
+            for index in range(len(own)):
+                own[index] = dense[index]
+            for index in range(len(rows)):
+                vector[rows[index]] += tail[index]
+        else:
+            for index in range(len(own)):
+                dense[index] = own[index]
+            for index in range(len(rows)):
+                tail[index] = vector[rows[index]]
+            call(blas[GEMV], (transposed, m, k, one, panel, m, long, unit, zero, short, unit))
+    solution = np.empty(len(right_side))
+    for index, unknown in enumerate(fronts.order):
+        solution[unknown] = vector[index]
+    return solution

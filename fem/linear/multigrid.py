@@ -1,0 +1,147 @@
+"""Conjugate gradients preconditioned by PyAMG.
+
+The term c (J − J̃)² makes the displacement nearly incompressible, which defeats point smoothers.
+So the P2 level is smoothed by vertex patches that hold u and J̃ together, and is coarsened to P1.
+Energy-minimizing aggregation takes it from there.
+"""
+
+import warnings
+
+import numpy as np
+import pyamg
+from pyamg import amg_core
+from scipy import sparse
+
+from fem.space import Space
+
+_NEWTON_ACCURACY = 0.03
+_MAX_ITERATIONS = 300
+
+
+class Multigrid:
+    """An inexact solver, which finds out about negative curvature as it iterates."""
+
+    reuse = 1
+
+    def __init__(self, space: Space, free: np.ndarray) -> None:
+        self.iterations = 0
+        self._pattern = space.pattern
+        embedding = _embed_linear(space)
+        vertices = space.mesh.nvertices
+        self._fields = embedding.shape[1] // vertices
+        self._patches = _with_short_indices(
+            (embedding @ sparse.kron(sparse.eye_array(vertices), np.ones((self._fields, 1)))).T
+        )
+        coarse_free = (embedding == 1).T @ free
+        self._coarse_held = sparse.diags_array(1.0 * ~coarse_free)
+        self._prolong = _with_short_indices(
+            sparse.diags_array(1.0 * free) @ embedding @ sparse.diags_array(1.0 * coarse_free)
+        )
+        self._restrict = _with_short_indices(self._prolong.T)
+        self._smooth_modes = _smooth_modes(space, self._fields) * coarse_free[:, None]
+        self._patch_sizes = np.diff(self._patches.indptr)
+        self._inverse_starts = np.cumsum([0, *self._patch_sizes**2]).astype(np.int32)
+        self._inverses = np.empty(self._inverse_starts[-1])
+
+    def update(self, values: np.ndarray) -> bool:
+        self._matrix = self._pattern.matrix(values)
+        coarse = self._restrict @ (self._matrix @ self._prolong) + self._coarse_held
+        if not (coarse.diagonal() > 0).all() or not self._invert_patches():
+            return False
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about the zero modes of held unknowns
+            self._hierarchy = pyamg.smoothed_aggregation_solver(
+                _with_short_indices(coarse).tobsr((self._fields, self._fields)),
+                B=self._smooth_modes,
+                smooth=("energy", {"maxiter": 3}),
+                improve_candidates=None,
+                max_coarse=40,
+                coarse_solver="splu",
+            ).aspreconditioner("W")
+        return True
+
+    def precondition(self, right_side: np.ndarray) -> np.ndarray:
+        solution = np.zeros(len(right_side))
+        self._smooth(solution, right_side, forward=True)
+        remainder = self._restrict @ (right_side - self._matrix @ solution)
+        solution += self._prolong @ (self._hierarchy @ remainder)
+        self._smooth(solution, right_side, forward=False)
+        return solution
+
+    def solve(self, right_side: np.ndarray, accuracy: float = _NEWTON_ACCURACY) -> np.ndarray | None:
+        """Library CG routines do not report negative curvature, which Newton has to know of."""
+        solution, direction = np.zeros((2, len(right_side)))
+        remainder, previous = right_side.copy(), np.inf
+        target = accuracy * np.linalg.norm(right_side)
+        for _ in range(_MAX_ITERATIONS):
+            self.iterations += 1
+            preconditioned = self.precondition(remainder)
+            product = remainder @ preconditioned
+            direction = preconditioned + product / previous * direction
+            image = self._matrix @ direction
+            curvature = direction @ image
+            if not (curvature > 0 and product > 0):
+                return None
+            solution += product / curvature * direction
+            remainder -= product / curvature * image
+            previous = product
+            if np.linalg.norm(remainder) <= target:
+                break
+        return solution
+
+    def _invert_patches(self) -> bool:
+        # PyAMG's own set-up inverts the patches one by one in Python.
+        matrix, patches, starts = self._matrix, self._patches, self._inverse_starts
+        self._inverses.fill(0)
+        amg_core.extract_subblocks(
+            *(matrix.indptr, matrix.indices, matrix.data, self._inverses, starts),
+            *(patches.indices, patches.indptr, *patches.shape),
+        )
+        for size in np.unique(self._patch_sizes):
+            alike = starts[:-1][self._patch_sizes == size]
+            for batch in np.array_split(alike, 1 + len(alike) // 1000):
+                entries = batch[:, None, None] + np.arange(size**2).reshape(size, size)
+                try:
+                    np.linalg.cholesky(self._inverses[entries])
+                except np.linalg.LinAlgError:
+                    return False
+                self._inverses[entries] = np.linalg.inv(self._inverses[entries])
+        return True
+
+    def _smooth(self, solution: np.ndarray, right_side: np.ndarray, forward: bool) -> None:
+        matrix, patches = self._matrix, self._patches
+        count = patches.shape[0]
+        amg_core.overlapping_schwarz_csr(
+            *(matrix.indptr, matrix.indices, matrix.data, solution, right_side),
+            *(self._inverses, self._inverse_starts, patches.indices, patches.indptr),
+            *patches.shape,
+            *((0, count, 1) if forward else (count - 1, -1, -1)),
+        )
+
+
+def _embed_linear(space: Space) -> sparse.csr_array:
+    """From P1 unknowns, interleaved vertex by vertex, to the state."""
+    mesh = space.mesh
+    fields = 2 + (space.size - space.nonlocal_dofs.start) // mesh.nvertices
+    edges = np.tile(np.arange(mesh.nfacets), 2)
+    midpoints = sparse.csr_array((np.full(len(edges), 0.5), (edges, mesh.facets.ravel())))
+    same, pick = sparse.eye_array(mesh.nvertices), np.eye(fields)
+    blocks = [sparse.kron(sparse.vstack([same, midpoints]), pick[:2])]
+    blocks += [sparse.kron(same, pick[[field]]) for field in range(2, fields)]
+    embedding = sparse.csr_array(sparse.vstack(blocks))
+    embedding.eliminate_zeros()
+    return embedding
+
+
+def _smooth_modes(space: Space, fields: int) -> np.ndarray:
+    """Every linear displacement and constant scalar: the rigid motions, and the soft shears."""
+    modes = np.zeros((space.mesh.nvertices, fields, 4 + fields))
+    modes[:, :, :fields] = np.eye(fields)
+    modes[:, 0, -4:-2] = modes[:, 1, -2:] = (space.mesh.p.T - space.corner) / space.height
+    return modes.reshape(-1, 4 + fields)
+
+
+def _with_short_indices(matrix: sparse.sparray) -> sparse.csr_array:
+    matrix = matrix.tocsr().sorted_indices()
+    indices, starts = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sparse.csr_array((matrix.data, indices, starts), matrix.shape)

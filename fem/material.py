@@ -1,0 +1,23 @@
+"""The constants of the metastable material."""
+
+from dataclasses import dataclass
+
+FIELD_PARAMETERS = ("mu", "kappa", "alpha", "beta")
+"""The parameters that may vary in space."""
+
+
+@dataclass(frozen=True)
+class Material:
+    """Ψ = μ/2 (F:F − 2 − 2 ln J) + κ/2 (ln J)² + α/2 (y²/2 − βy)² + c (J − J̃)² + d ℓ² |∇J̃|².
+
+    Here y = 1 − J̃, ℓ is `nonlocal_length`, and `eta` is the viscosity of J̃.
+    """
+
+    mu: float = 1.0
+    kappa: float = 1.0
+    alpha: float = 150.0
+    beta: float = 0.5
+    c: float = 100.0
+    d: float = 1.0
+    eta: float = 0.02
+    nonlocal_length: float = 1 / 64

@@ -1,0 +1,101 @@
+"""Newton's method with a line search on the energy.
+
+Between refreshes of the tangent, L-BFGS updates keep the old one useful.
+"""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fem.potential import Potential
+from fem.settings import Counts, Settings
+from fem.tangent import Tangent
+
+Secants = list[tuple[np.ndarray, np.ndarray, float]]
+
+
+class Point(NamedTuple):
+    """A state with its energy and gradient."""
+
+    state: np.ndarray
+    energy: float
+    gradient: np.ndarray
+
+    @classmethod
+    def at(cls, potential: Potential, state: np.ndarray) -> "Point":
+        return cls(state, *potential.evaluate(state))
+
+
+class Newton:
+    """Minimizes the potential over the tangent's free unknowns."""
+
+    def __init__(self, tangent: Tangent, counts: Counts, tick: Callable[[], None]) -> None:
+        """`tick` is called at each iteration, and may raise to stop the solve."""
+        self.tangent, self._counts, self._tick = tangent, counts, tick
+        space = tangent.potential.space
+        self._free = tangent.free.astype(float)
+        # Weighted so that the norm is a stress over μ, whatever the mesh and its units.
+        self._weights = self._free / space.height
+        self._weights[space.nonlocal_dofs.start :] /= space.element_size
+
+    def residual(self, point: Point) -> float:
+        return float(np.linalg.norm(point.gradient * self._weights))
+
+    def minimize(self, point: Point, tolerance: float, max_iterations: int) -> tuple[Point, bool]:
+        """The last iterate, and whether its residual is within the tolerance."""
+        tangent, uses = self.tangent, 0
+        secants: Secants = []
+        for _ in range(max_iterations):
+            if self.residual(point) <= tolerance:
+                break
+            self._tick()
+            self._counts.newton_iterations += 1
+            gradient = point.gradient * self._free
+            step = None if tangent.stale else self._quasi_newton_step(gradient, secants)
+            fresh = step is None
+            if fresh:
+                step, secants, uses = tangent.refresh(point.state, gradient), [], 0
+            if step is None:
+                break
+            found, length = line_search(tangent.potential, point, -step)
+            uses += 1
+            tangent.stale = uses >= tangent.solver.reuse or length < P['len']
+            if length == 0 and fresh:
+                break
+            moved, change = found.state - point.state, found.gradient * self._free - gradient
+            if (curvature := moved @ change) > 0:
+                secants.append((moved, change, curvature))
+            point = found
+        if uses >= P['carry']: tangent.stale=True
+        return point, self.residual(point) <= tolerance
+
+    def _quasi_newton_step(self, gradient: np.ndarray, secants: Secants) -> np.ndarray | None:
+        remainder, shares = gradient.copy(), []
+        for moved, change, curvature in reversed(secants):
+            shares.append(moved @ remainder / curvature)
+            remainder -= shares[-1] * change
+        step = self.tangent.solver.solve(remainder)
+        if step is not None:
+            for (moved, change, curvature), share in zip(secants, reversed(shares), strict=True):
+                step += (share - change @ step / curvature) * moved
+        return step
+
+P={'len':0.1,'carry':99}
+
+def line_search(potential: Potential, start: Point, direction: np.ndarray) -> tuple[Point, float]:
+    """Backtrack to a point of lower energy. The length is 0 if there is none."""
+    slope, length = start.gradient @ direction, 1.0
+    rounding = 1e-12 * (abs(start.energy) + 1e-3 * potential.space.height**2)
+    while slope < 0 and length > 1e-9:
+        trial = Point.at(potential, start.state + length * direction)
+        rise = trial.energy - start.energy
+        if rise <= 1e-4 * length * slope:
+            return trial, length
+        # Near the minimum, energies differ by less than their rounding, but slopes still tell.
+        if rise <= rounding and trial.gradient @ direction <= -0.9 * slope:
+            return trial, length
+        parabola = -slope * length / (2 * (rise - slope * length)) if np.isfinite(rise) else 0.5
+        length *= min(max(parabola, 0.2), 0.5)
+    return start, 0.0

@@ -1,0 +1,66 @@
+"""The energy that one backward Euler step minimizes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fem.material import FIELD_PARAMETERS, Material
+from fem.rig import Rig
+from fem.solid import SolidLaw
+
+
+class Potential:
+    """∫ Ψ + η/(2Δt) (J̃ − J̃ₙ)² and the contact's energy, all divided by the nominal μ."""
+
+    def __init__(self, rig: Rig, material: Material, fields: Mapping[str, np.ndarray]) -> None:
+        self.rig, self.space = rig, rig.space
+        vertices = self.space.specimen.nvertices
+        self._fields = {
+            name: np.broadcast_to(fields.get(name, getattr(material, name)), vertices)
+            / (1.0 if name == "beta" else material.mu)
+            for name in FIELD_PARAMETERS
+        }
+        self._law = SolidLaw(self.space.solid, self._fields, material.c / material.mu)
+        self._diffusion = 2 * material.d * material.nonlocal_length**2 / material.mu
+        self._viscosity = material.eta / material.mu
+        self.vertex_areas = self.space.mass.matrix.sum(axis=1)[:vertices]
+        start = self.space.nonlocal_dofs.start
+        self.solid_nonlocal_dofs = slice(start, start + vertices)
+        self.contact = rig.contact(material)
+        self.evaluations = 0
+        self.begin_step(self.space.undeformed(), duration=1.0)
+
+    def begin_step(self, previous: np.ndarray, duration: float) -> None:
+        self._previous = previous[self.space.nonlocal_dofs]
+        self._drag = self._viscosity / duration
+
+    def evaluate(self, state: np.ndarray) -> tuple[float, np.ndarray]:
+        """The energy and its gradient. The energy is infinite where J ≤ 0."""
+        self.evaluations += 1
+        space, gradient = self.space, np.zeros(len(state))
+        ratio = state[space.nonlocal_dofs]
+        change = ratio - self._previous
+        flux = self._diffusion * (space.laplacian.matrix @ ratio)
+        drag = self._drag * (space.mass.matrix @ change)
+        gradient[space.nonlocal_dofs] = flux + drag
+        with np.errstate(all="ignore"):
+            energy = ((ratio - 1) @ flux + change @ drag) / 2
+            energy += self.contact.add_gradient(state, gradient)
+            if np.isfinite(energy):
+                energy += space.solid.add_gradient(self._law, state, gradient)
+        return (float(energy) if np.isfinite(energy) else np.inf), gradient
+
+    def tangent(self, state: np.ndarray) -> np.ndarray:
+        """The second derivatives, as values of the space's pattern."""
+        values = np.zeros(len(self.space.pattern.rows))
+        self.space.solid.add_tangent(self._law, state, values)
+        self.space.laplacian.add_to(values, self._diffusion)
+        self.space.mass.add_to(values, self._drag)
+        self.contact.add_tangent(state, values)
+        return values
+
+    def concavity(self, state: np.ndarray) -> np.ndarray:
+        """At each vertex of the solid, the double well's negative curvature that drag leaves."""
+        y, beta = 1 - state[self.solid_nonlocal_dofs], self._fields["beta"]
+        curvature = self._fields["alpha"] * (1.5 * y**2 - 3 * beta * y + beta**2)
+        return np.maximum(-curvature - self._drag, 0)

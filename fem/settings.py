@@ -1,0 +1,32 @@
+"""How a specimen is solved, and what the solve cost."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Steps are fractions of the specimen's height; the time limit is in seconds."""
+
+    linear: Literal["auto", "amg", "cholesky"] = "auto"
+    strategy: Literal["hybrid", "monolithic", "staggered"] = "hybrid"
+    tolerance: float = 1e-3
+    max_iterations: int = 200
+    staggered_tolerance: float = 1e-3
+    max_sweeps: int = 500
+    max_step: float = 0.005
+    min_step: float = 1e-6
+    time_limit: float | None = None
+
+
+@dataclass
+class Counts:
+    """The work of one solve."""
+
+    steps: int = 0
+    rejected_steps: int = 0
+    newton_iterations: int = 0
+    tangents: int = 0
+    krylov_iterations: int = 0
+    fallbacks: int = 0
+    staggered_sweeps: int = 0

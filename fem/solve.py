@@ -1,0 +1,149 @@
+"""Drive one specimen along its path, with adaptive steps."""
+
+import math
+import time
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fem.equilibrium import Equilibrium
+from fem.material import Material
+from fem.newton import Point
+from fem.potential import Potential
+from fem.rig import Rig
+from fem.settings import Counts, Settings
+from fem.space import Space
+
+
+class Snapshot(NamedTuple):
+    """The solid's fields: u and J̃ at its vertices, and each triangle's mean J."""
+
+    displacement: np.ndarray
+    nonlocal_ratio: np.ndarray
+    volume_ratio: np.ndarray
+
+    @classmethod
+    def of(cls, space: Space, state: np.ndarray) -> "Snapshot":
+        count = space.specimen.nvertices
+        return cls(
+            state[: 2 * count].reshape(-1, 2).copy(),
+            state[space.nonlocal_dofs][:count].copy(),
+            space.solid.volume_ratio(state),
+        )
+
+
+@dataclass
+class Response:
+    """The force at each station: NaN from where a solve failed, and `message` says why."""
+
+    force: np.ndarray
+    snapshots: dict[int, Snapshot] = field(default_factory=dict)
+    counts: Counts = field(default_factory=Counts)
+    status: str = "ok"
+    message: str = ""
+
+
+class _Stopped(Exception):
+    """Carries a status and a message out of the solve."""
+
+
+def solve(
+    rig: Rig,
+    material: Material,
+    stations: np.ndarray,
+    *,
+    fields: Mapping[str, np.ndarray] | None = None,
+    settings: Settings | None = None,
+    snapshots: Collection[int] = (),
+    memory: float = math.inf,
+    observe: Callable[[int, np.ndarray], None] | None = None,
+) -> Response:
+    """Solve for the force at each of the `stations`, which start from 0.
+
+    `fields` are vertex values that replace the material's uniform ones. `snapshots` are indices
+    of stations. `memory` is the bytes that `auto` may plan on. `observe` gets each station's index
+    and state.
+    """
+    stepper = _Stepper(Potential(rig, material, fields or {}), settings or Settings(), memory)
+    response = Response(np.full(len(stations), np.nan))
+    try:
+        for index, station in enumerate(stations):
+            stepper.advance_to(station)
+            response.force[index] = stepper.force
+            if index in snapshots:
+                response.snapshots[index] = Snapshot.of(rig.space, stepper.state)
+            if observe:
+                observe(index, stepper.state)
+    except _Stopped as stop:
+        response.status, response.message = stop.args
+    response.counts = stepper.equilibrium.counts
+    return response
+
+
+class _Stepper:
+    """Halves the step after a failure and doubles it after a success, up to `max_step`."""
+
+    def __init__(self, potential: Potential, settings: Settings, memory: float) -> None:
+        self._potential, self._settings = potential, settings
+        self._deadline = time.monotonic() + (settings.time_limit or math.inf)
+        self.equilibrium = Equilibrium(potential, settings, memory, self._check_time)
+        self.state, self.force, self._depth = potential.space.undeformed(), 0.0, potential.rig.start
+        self._height = potential.space.height
+        self._step = settings.max_step * self._height
+        self._slopes: list[tuple[np.ndarray, float]] = []
+
+    def advance_to(self, station: float) -> None:
+        settings, counts = self._settings, self.equilibrium.counts
+        while abs(remaining := station - self._depth) > 1e-12 * self._height:
+            move = remaining / max(1, math.ceil(abs(remaining) / self._step - 1e-6))
+            if self._try(move):
+                counts.steps += 1
+                self._step = min(2 * self._step, settings.max_step * self._height)
+                continue
+            counts.rejected_steps += 1
+            self._step = abs(move) / 2
+            if self._step < settings.min_step * self._height:
+                raise _Stopped(
+                    "diverged",
+                    f"no equilibrium past displacement {self._depth:.5g}, even with a step of "
+                    f"{abs(move):.2g}: raise solver.max_iterations or material.eta, "
+                    "or refine the mesh",
+                )
+
+    def _try(self, move: float) -> bool:
+        potential = self._potential
+        potential.begin_step(self.state, abs(move))
+        potential.contact.move_to(self._depth + move)
+        guess = self._predict(move)
+        found = self.equilibrium.find(guess) if np.isfinite(guess.energy) else None
+        if found is not None:
+            self._slopes = [((found.state - self.state) / move, move), *self._slopes[:1]]
+            self.state, self.force = found.state, potential.rig.force(found.gradient)
+            self._depth += move
+        return found is not None
+
+    def _predict(self, move: float) -> Point:
+        """The lowest in energy of a safe guess and of extrapolations from the last steps."""
+        safe = self._potential.rig.safe_guess(self.state, self._depth, move)
+        guesses = [safe]
+        if self._slopes:
+            slope, last_move = self._slopes[0]
+            guesses.append(self.state + move * slope)
+            if P['half']: guesses.append((guesses[0]+guesses[1])/2)
+        if len(self._slopes) == 2 and P['quad']:
+            older, older_move = self._slopes[1]
+            if last_move * older_move > 0:
+                bend = move * (move + last_move) / (last_move + older_move)
+                guesses.append(guesses[1] + bend * (slope - older))
+        return min((Point.at(self._potential, each) for each in guesses), key=lambda p: p.energy)
+
+    def _check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            raise _Stopped(
+                "timeout",
+                f"the time limit of {self._settings.time_limit:g} s ran out at displacement "
+                f"{self._depth:.5g}: raise solver.time_limit",
+            )
+P={'quad':1,'half':0}

@@ -1,0 +1,1 @@
+"""Random fields, sampling, metrics and estimators: functions over arrays."""
