@@ -22,7 +22,12 @@ class Equilibrium:
     def __init__(
         self, potential: Potential, settings: Settings, memory: float, tick: Callable[[], None]
     ) -> None:
-        self._potential, self._settings, self._memory, self._tick = potential, settings, memory, tick
+        self._potential, self._settings, self._memory, self._tick = (
+            potential,
+            settings,
+            memory,
+            tick,
+        )
         self._counts = Counts()
         self._tangents: list[Tangent] = []
         self._whole = self._newton(~potential.rig.fixed)

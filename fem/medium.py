@@ -7,7 +7,7 @@ from skfem.models import laplace
 from fem.assembly import Region
 from fem.material import Material
 from fem.medium_law import Medium, MediumLaw
-from fem.medium_mesh import CLEARANCE, surround, Q
+from fem.medium_mesh import CLEARANCE, surround
 from fem.rig import Contact, Rig
 from fem.space import Space
 
@@ -16,61 +16,73 @@ _QUADRATURE = (
     np.array([[0, 1, 0, 0.5, 0.5, 0, 1 / 3], [0, 0, 1, 0, 0.5, 0.5, 1 / 3]]),
     np.array([3, 3, 3, 8, 8, 8, 27]) / 120,
 )
-Q.update(quad=7,spring=1e4,sides=1)
+_RIM_SPRING = 1e4  # times μ, on each node
+
 
 class MediumIndentation(Rig):
+    """The medium is on rollers at its sides and free on top. Depth 0 is first touch."""
+
     precision = np.float64
 
     def __init__(self, mesh: skfem.MeshTri, radius: float, medium: Medium) -> None:
-        surroundings, center = surround(mesh, radius)
-        space = Space(mesh, surroundings)
+        whole, center = surround(mesh, radius)
+        space = Space(mesh, whole)
         super().__init__(space)
         self.medium, self.start = medium, -CLEARANCE * space.height
-        basis = skfem.Basis(
-            surroundings, skfem.ElementTriP2(), elements=space.medium_elements, **(dict(quadrature=_QUADRATURE) if Q['quad']==7 else dict(intorder=Q['quad']))
-        )
+        elements = space.medium_elements
+        basis = skfem.Basis(whole, skfem.ElementTriP2(), elements=elements, quadrature=_QUADRATURE)
         self.region = Region(basis, space.medium_dofs, space.pattern)
-        stiffness = laplace.assemble(space.basis(skfem.ElementTriP1(), space.medium_elements))
-        self.auxiliary_dofs = slice(space.nonlocal_dofs.stop, space.size)
+        laplacian = laplace.assemble(space.basis(skfem.ElementTriP1(), elements))
+        auxiliary_dofs = slice(space.nonlocal_dofs.stop, space.size)
         self.smoothing = [
-            (dofs, space.block(stiffness, dofs)) for dofs in (space.nonlocal_dofs, self.auxiliary_dofs)
+            (dofs, space.block(laplacian, dofs)) for dofs in (space.nonlocal_dofs, auxiliary_dofs)
         ]
         # Inside the solid p has only the paper's anchor ε/2 p², whose minimum is p = 0.
-        self.fixed[self.auxiliary_dofs] = True
+        self.fixed[auxiliary_dofs] = True
         self.fixed[space.medium_dofs[-3:]] = False
-        if not Q['sides']:
-            self.fixed[2*np.flatnonzero(space.nodes[1]>1+1e-9)]=False
-        edges = surroundings.boundary_facets()
-        ends = surroundings.facets[:, edges]
-        on_rim = np.isclose(np.linalg.norm(surroundings.p.T[ends] - center, axis=2), radius).all(0)
-        self.rim = np.union1d(ends[:, on_rim], surroundings.nvertices + edges[on_rim])
+
+        offsets = space.nodes.T - center
+        distances = np.hypot(*offsets.T)
+        rim = np.flatnonzero(distances < radius * (1 + 1e-9))
+        self.rim_dofs = 2 * rim[:, None] + np.arange(2)
+        self.rounding = offsets[rim] * (radius / distances[rim] - 1)[:, None]
+        """Takes the midpoints of the rim's straight edges out to the circle."""
 
     def contact(self, material: Material) -> "Cushion":
         return Cushion(self)
 
 
 class Cushion(Contact):
+    """The medium's energy, and the stiff springs that drive its rim.
+
+    Moving the rim outright would invert the crushed elements under it. With springs, the last
+    equilibrium is always a valid start, and the line search keeps every iterate valid.
+    """
+
     def __init__(self, rig: MediumIndentation) -> None:
         self._rig, self._law = rig, MediumLaw(rig.medium)
         self._smoothing = rig.medium.gamma * rig.medium.alpha_r * rig.space.height**2
-        self._rim = 2 * rig.rim[:, None] + np.arange(2)
         self.move_to(rig.start)
 
-    def move_to(self, depth: float) -> None:
-        self._rim_displacement = np.array([0, self._rig.start - depth])
+    def force(self, state: np.ndarray, gradient: np.ndarray) -> float:
+        return float(_RIM_SPRING * self._lag(state)[:, 1].sum())
 
     def add_gradient(self, state: np.ndarray, gradient: np.ndarray) -> float:
-        lag = state[self._rim] - self._rim_displacement
-        gradient[self._rim] += Q['spring'] * lag
-        energy = Q['spring'] * (lag**2).sum() / 2
+        lag = self._lag(state)
+        gradient[self._rig.rim_dofs] += _RIM_SPRING * lag
+        energy = _RIM_SPRING * (lag**2).sum() / 2
         for dofs, block in self._rig.smoothing:
             flux = self._smoothing * (block.matrix @ state[dofs])
             gradient[dofs] += flux
-            energy += (state[dofs] - state[dofs][0]) @ flux / 2
+            energy += state[dofs] @ flux / 2
         return energy + self._rig.region.add_gradient(self._law, state, gradient)
 
     def add_tangent(self, state: np.ndarray, values: np.ndarray) -> None:
-        values[self._rig.space.pattern.diagonal[self._rim]] += Q['spring']
+        values[self._rig.space.pattern.diagonal[self._rig.rim_dofs]] += _RIM_SPRING
         for _, block in self._rig.smoothing:
             block.add_to(values, self._smoothing)
         self._rig.region.add_tangent(self._law, state, values)
+
+    def _lag(self, state: np.ndarray) -> np.ndarray:
+        rig = self._rig
+        return state[rig.rim_dofs] - rig.rounding + np.array([0, self.depth - rig.start])

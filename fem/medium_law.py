@@ -15,9 +15,9 @@ class Medium:
     """
 
     gamma: float = 1e-4
-    beta1: float = 1e4
-    beta2: float = 100.0
-    alpha_r: float = 10.0
+    beta1: float = 10.0
+    beta2: float = 1.0
+    alpha_r: float = 0.01
 
 
 class MediumLaw:

@@ -3,17 +3,18 @@
 Between refreshes of the tangent, L-BFGS updates keep the old one useful.
 """
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fem.potential import Potential
-from fem.settings import Counts, Settings
+from fem.settings import Counts
 from fem.tangent import Tangent
 
 Secants = list[tuple[np.ndarray, np.ndarray, float]]
+
+_SHORT_STEP = 0.1  # a line search that cuts deeper shows that the tangent is out of date
 
 
 class Point(NamedTuple):
@@ -61,14 +62,13 @@ class Newton:
                 break
             found, length = line_search(tangent.potential, point, -step)
             uses += 1
-            tangent.stale = uses >= tangent.solver.reuse or length < P['len']
+            tangent.stale = uses >= tangent.solver.reuse or length < _SHORT_STEP
             if length == 0 and fresh:
                 break
             moved, change = found.state - point.state, found.gradient * self._free - gradient
             if (curvature := moved @ change) > 0:
                 secants.append((moved, change, curvature))
             point = found
-        if uses >= P['carry']: tangent.stale=True
         return point, self.residual(point) <= tolerance
 
     def _quasi_newton_step(self, gradient: np.ndarray, secants: Secants) -> np.ndarray | None:
@@ -82,7 +82,6 @@ class Newton:
                 step += (share - change @ step / curvature) * moved
         return step
 
-P={'len':0.1,'carry':99}
 
 def line_search(potential: Potential, start: Point, direction: np.ndarray) -> tuple[Point, float]:
     """Backtrack to a point of lower energy. The length is 0 if there is none."""

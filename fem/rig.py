@@ -1,67 +1,55 @@
 """Test rigs: the supports, and how the plate or indenter acts on the specimen."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
-import skfem
 
 from fem.material import Material
 from fem.space import Space
 
 
-class Contact:
-    """Energy that a rig adds to the solid's. This base class is the absence of any."""
+class Contact(ABC):
+    """The plate or indenter during one solve, and any energy that it adds to the solid's."""
+
+    @abstractmethod
+    def force(self, state: np.ndarray, gradient: np.ndarray) -> float:
+        """The downward force, over the nominal μ."""
 
     def move_to(self, depth: float) -> None:
         """Begin an attempt at a step."""
+        self.depth = depth
 
     def add_gradient(self, state: np.ndarray, gradient: np.ndarray) -> float:
+        """Add the energy's gradient, and return the energy."""
         return 0.0
 
     def add_tangent(self, state: np.ndarray, values: np.ndarray) -> None:
         """Add the second derivatives to the pattern's values."""
+        return None
 
     def settle(self, state: np.ndarray) -> bool:
         """Accept an equilibrium, or adjust the energy and return False to have it solved again."""
         return True
 
 
-class Rig:
+class Rig(ABC):
     """Rollers on the sides and bottom. It holds nothing of a specimen, so solves can share it."""
 
     precision: type = np.float32
+    """What the Cholesky factor needs."""
     start = 0.0
-    """The depth at which the rig is stress-free."""
+    """The depth at which the rig is free of stress."""
 
     def __init__(self, space: Space) -> None:
         self.space = space
         self.fixed = np.zeros(space.size, bool)
-        self._base = 2 * space.side(1, far=False) + 1
-        self.fixed[self._base] = True
+        self.fixed[2 * space.side(1, far=False) + 1] = True
         self.fixed[2 * space.side(0, far=False)] = self.fixed[2 * space.side(0, far=True)] = True
 
+    @abstractmethod
     def contact(self, material: Material) -> Contact:
-        return Contact()
-
-    def force(self, gradient: np.ndarray) -> float:
-        """The base's reaction, which equals the force of the plate or indenter."""
-        return float(gradient[self._base].sum())
+        """A new contact, for one solve."""
 
     def safe_guess(self, state: np.ndarray, depth: float, move: float) -> np.ndarray:
         """A state after the move that meets the supports and inverts no element."""
         return state.copy()
-
-
-class ConfinedCompression(Rig):
-    """A frictionless plate on the whole top."""
-
-    def __init__(self, mesh: skfem.MeshTri) -> None:
-        super().__init__(Space(mesh))
-        self.fixed[2 * self.space.side(1, far=True) + 1] = True
-
-    def safe_guess(self, state: np.ndarray, depth: float, move: float) -> np.ndarray:
-        """Squeeze the deformed specimen evenly, which cannot invert an element."""
-        space, guess = self.space, state.copy()
-        strain = move / (space.height - depth)
-        vertical = slice(1, space.nonlocal_dofs.start, 2)
-        guess[vertical] -= strain * (space.nodes[1] - space.corner[1] + state[vertical])
-        guess[space.nonlocal_dofs] *= 1 - strain
-        return guess

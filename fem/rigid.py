@@ -12,7 +12,7 @@ _BOOLE_WEIGHTS = np.array([7, 32, 12, 32, 7]) / 90
 _EDGE_SHAPES = np.array(
     [(1 - _POINTS) * (1 - 2 * _POINTS), _POINTS * (2 * _POINTS - 1), 4 * _POINTS * (1 - _POINTS)]
 ).T
-_PENALTY = 5.0  # the material's stiffness over the element size
+_PENALTY = 8.0  # the material's stiffness over the element size
 _GAP_TOLERANCE = 0.003  # element sizes
 
 
@@ -34,7 +34,7 @@ class Circle(Contact):
     """∫ max(0, λ − k gap)² / 2k over the top, at five points an edge."""
 
     def __init__(self, rig: RigidIndentation, penalty: float) -> None:
-        self._space, self._radius, self._penalty = rig.space, rig.radius, penalty
+        self._space, self._radius, self._least_penalty = rig.space, rig.radius, penalty
         self._dofs = 2 * rig.top_edges[:, :, None] + np.arange(2)
         self._positions = rig.space.nodes.T[rig.top_edges]
         lengths = np.abs(self._positions[:, 1, 0] - self._positions[:, 0, 0])
@@ -45,9 +45,13 @@ class Circle(Contact):
         self._entries = rig.space.pattern.locate(rows, columns)
         self.move_to(0.0)
 
+    def force(self, state: np.ndarray, gradient: np.ndarray) -> float:
+        normal = self._touch(state)[1]
+        return float(0.0 - (self._weights * self._multipliers * normal[..., 1]).sum())
+
     def move_to(self, depth: float) -> None:
-        space = self._space
-        self._center = space.corner + np.array([space.width / 2, space.height + self._radius - depth])
+        super().move_to(depth)
+        self._penalty = self._least_penalty
 
     def add_gradient(self, state: np.ndarray, gradient: np.ndarray) -> float:
         pressure, normal, _ = self._touch(state)
@@ -69,11 +73,16 @@ class Circle(Contact):
         pressure = self._touch(state)[0]
         gap_error = np.abs(pressure - self._multipliers).max() / self._penalty
         self._multipliers = pressure
-        return bool(gap_error <= _GAP_TOLERANCE * self._space.element_size)
+        if gap_error <= _GAP_TOLERANCE * self._space.element_size:
+            return True
+        self._penalty = min(2 * self._penalty, 100 * self._least_penalty)
+        return False
 
     def _touch(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Pressure, the disc's outward normal, and distance from its centre, at each point."""
-        offset = _EDGE_SHAPES @ (self._positions + state[self._dofs]) - self._center
+        center = self._space.corner + np.array([self._space.width / 2, self._space.height])
+        center[1] += self._radius - self.depth
+        offset = _EDGE_SHAPES @ (self._positions + state[self._dofs]) - center
         distance = np.hypot(offset[..., 0], offset[..., 1])
         pressure = np.maximum(self._multipliers - self._penalty * (distance - self._radius), 0)
         return pressure, offset / distance[..., None], distance

@@ -10,7 +10,7 @@ class Settings:
 
     linear: Literal["auto", "amg", "cholesky"] = "auto"
     strategy: Literal["hybrid", "monolithic", "staggered"] = "hybrid"
-    tolerance: float = 1e-3
+    tolerance: float = 1e-4
     max_iterations: int = 200
     staggered_tolerance: float = 1e-3
     max_sweeps: int = 500

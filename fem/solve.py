@@ -120,7 +120,8 @@ class _Stepper:
         found = self.equilibrium.find(guess) if np.isfinite(guess.energy) else None
         if found is not None:
             self._slopes = [((found.state - self.state) / move, move), *self._slopes[:1]]
-            self.state, self.force = found.state, potential.rig.force(found.gradient)
+            self.state = found.state
+            self.force = potential.contact.force(found.state, found.gradient)
             self._depth += move
         return found is not None
 
@@ -131,8 +132,7 @@ class _Stepper:
         if self._slopes:
             slope, last_move = self._slopes[0]
             guesses.append(self.state + move * slope)
-            if P['half']: guesses.append((guesses[0]+guesses[1])/2)
-        if len(self._slopes) == 2 and P['quad']:
+        if len(self._slopes) == 2:
             older, older_move = self._slopes[1]
             if last_move * older_move > 0:
                 bend = move * (move + last_move) / (last_move + older_move)
@@ -146,4 +146,3 @@ class _Stepper:
                 f"the time limit of {self._settings.time_limit:g} s ran out at displacement "
                 f"{self._depth:.5g}: raise solver.time_limit",
             )
-P={'quad':1,'half':0}

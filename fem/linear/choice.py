@@ -1,6 +1,28 @@
+"""Which linear solver a solve gets."""
+
+import math
+
+import numpy as np
+
+from fem.linear import LinearSolver
 from fem.linear.cholesky import Cholesky
-def linear_solver(name, rig, free, memory):
-    if name=="amg":
-        from fem.linear.multigrid import Multigrid
-        return Multigrid(rig.space, free)
-    return Cholesky(rig.space.fronts, rig.precision)
+from fem.linear.multigrid import Multigrid
+from fem.rig import Rig
+
+
+def peak_bytes(solver: str, unknowns: float) -> float:
+    """A solve's peak memory, fitted to `benchmarks/scaling.py`."""
+    per_unknown = 150 * math.log2(unknowns) if solver == "cholesky" else 3000
+    return 250e6 + per_unknown * unknowns
+
+
+def choose(unknowns: int, memory: float) -> str:
+    """Cholesky is the faster at every measured size, so only memory can rule it out."""
+    direct = peak_bytes("cholesky", unknowns)
+    return "amg" if direct > max(memory, peak_bytes("amg", unknowns)) else "cholesky"
+
+
+def linear_solver(name: str, rig: Rig, free: np.ndarray, memory: float) -> LinearSolver:
+    if (choose(rig.space.size, memory) if name == "auto" else name) == "cholesky":
+        return Cholesky(rig.space.fronts, rig.precision)
+    return Multigrid(rig.space, free)

@@ -203,7 +203,10 @@ def _entry_positions(
         row = max(entry_rows[entry], entry_columns[entry])
         column = min(entry_rows[entry], entry_columns[entry])
         front = np.searchsorted(first, column + 1) - 1
-        width, later = first[front + 1] - first[front], rows[row_start[front] : row_start[front + 1]]
+        width, later = (
+            first[front + 1] - first[front],
+            rows[row_start[front] : row_start[front + 1]],
+        )
         local = row - first[front]
         if local >= width:
             local = width + np.searchsorted(later, row)

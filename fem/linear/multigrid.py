@@ -68,7 +68,9 @@ class Multigrid:
         self._smooth(solution, right_side, forward=False)
         return solution
 
-    def solve(self, right_side: np.ndarray, accuracy: float = _NEWTON_ACCURACY) -> np.ndarray | None:
+    def solve(
+        self, right_side: np.ndarray, accuracy: float = _NEWTON_ACCURACY
+    ) -> np.ndarray | None:
         """Library CG routines do not report negative curvature, which Newton has to know of."""
         solution, direction = np.zeros((2, len(right_side)))
         remainder, previous = right_side.copy(), np.inf

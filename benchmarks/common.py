@@ -1,0 +1,49 @@
+"""What the benchmarks share: specimens, child processes and tables."""
+
+import os
+import subprocess
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import skfem
+
+from fem.material import FIELD_PARAMETERS, Material
+from uq.fields import MaternField, lognormal_factor
+from uq.streams import stream
+
+ROOT = Path(__file__).resolve().parent.parent
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+def random_fields(mesh: skfem.MeshTri, length: float, cv: float = 0.1) -> dict[str, np.ndarray]:
+    """The first specimen of a campaign with seed 0 and all four parameters random."""
+    field = MaternField(mesh, length)
+    return {
+        name: getattr(Material(), name)
+        * lognormal_factor(field.sample(stream(0, 0, name)), field.vertex_areas, cv, "spatial_mean")
+        for name in FIELD_PARAMETERS
+    }
+
+
+def run_measured(command: list) -> float:
+    """Run a command on one thread, and return its peak memory in MB."""
+    # A child's own count starts from its parent's, so GNU time stands between them.
+    timed = subprocess.run(
+        ["/usr/bin/time", "-f", "%M", *map(str, command)],
+        env=os.environ | ONE_THREAD,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    if timed.returncode:
+        raise SystemExit(timed.stderr)
+    return int(timed.stderr.split()[-1]) * 1024 / 1e6
+
+
+def header(*titles: str) -> None:
+    row(titles)
+    row("---" for _ in titles)
+
+
+def row(cells: Iterable) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
