@@ -41,7 +41,7 @@ def main() -> None:
     parser.add_argument("--ngsolve-python", default=sys.executable)
     options = parser.parse_args()
     # NGSolve finds its compiler wrapper on the path.
-    os.environ["PATH"] += os.pathsep + str(Path(options.ngsolve_python).parent)
+    os.environ["PATH"] = f"{Path(options.ngsolve_python).parent}{os.pathsep}{os.environ['PATH']}"
     pythons = {
         "crushband": sys.executable,
         "ngsolve": options.ngsolve_python,

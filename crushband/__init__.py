@@ -1,0 +1,65 @@
+"""Uncertainty quantification of foams and architected metamaterials.
+
+These names, `crushband.plot` and the command line are the whole public interface.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from crushband import plot
+    from ensemble.analysis.results import Results
+    from ensemble.analysis.results import Results as open
+    from ensemble.campaign.campaign import Campaign
+    from ensemble.report.page import write_report as report
+    from ensemble.running.runner import RunStopped, run
+    from fem.material import Material
+    from fem.uniform import UniformPath
+    from studies.catalogue import study
+    from uq.bands import band
+    from uq.errors import InputError
+
+__all__ = [
+    "Campaign",
+    "InputError",
+    "Material",
+    "Results",
+    "RunStopped",
+    "UniformPath",
+    "band",
+    "open",
+    "plot",
+    "report",
+    "run",
+    "study",
+]
+
+# Imported on first use: Dask, Numba and matplotlib take seconds, and most commands need few.
+_HOMES = {
+    "Campaign": "ensemble.campaign.campaign:Campaign",
+    "InputError": "uq.errors:InputError",
+    "Material": "fem.material:Material",
+    "Results": "ensemble.analysis.results:Results",
+    "RunStopped": "ensemble.running.runner:RunStopped",
+    "UniformPath": "fem.uniform:UniformPath",
+    "band": "uq.bands:band",
+    "open": "ensemble.analysis.results:Results",
+    "plot": "crushband.plot:",
+    "report": "ensemble.report.page:write_report",
+    "run": "ensemble.running.runner:run",
+    "study": "studies.catalogue:study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("crushband")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'crushband' has no attribute {name!r}")
+    home, _, attribute = _HOMES[name].partition(":")
+    module = importlib.import_module(home)
+    return getattr(module, attribute) if attribute else module
+
+
+def __dir__() -> list[str]:
+    return __all__

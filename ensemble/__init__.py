@@ -1,0 +1,1 @@
+"""Campaigns: their files, their realizations on Dask, their store and its analysis."""

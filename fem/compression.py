@@ -9,7 +9,7 @@ from fem.space import Space
 
 
 class ConfinedCompression(Rig):
-    """The top's vertical displacement is prescribed, through the guess that each step starts from."""
+    """The top's vertical displacement is prescribed through each step's starting guess."""
 
     def __init__(self, mesh: skfem.MeshTri) -> None:
         super().__init__(Space(mesh))

@@ -19,6 +19,8 @@ def surround(specimen: skfem.MeshTri, radius: float) -> tuple[skfem.MeshTri, np.
     size, clearance = element_size(specimen), CLEARANCE * (top - bottom)
     center = np.array([(left + right) / 2, top + radius + clearance])
     roof = center[1] + radius + clearance
+    if 2 * (radius + clearance) > right - left:
+        raise ValueError("the third medium has no room beside this disc")
     floor = np.flatnonzero(specimen.p[1] > top - 1e-3 * size)
     floor = floor[np.argsort(specimen.p[0, floor])]
     across = np.linspace(right, left, 2 * round((right - left) / (4 * size)) + 3)

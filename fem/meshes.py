@@ -55,3 +55,8 @@ def areas(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 def element_size(mesh: skfem.MeshTri) -> float:
     """The leg of a right isosceles triangle with the mesh's mean element area."""
     return float(np.sqrt(2 * np.prod(np.ptp(mesh.p, axis=1)) / mesh.nelements))
+
+
+def vertex_areas(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """A third of the area of the triangles at each point."""
+    return np.bincount(triangles.ravel(), np.repeat(areas(points, triangles) / 3, 3))

@@ -45,11 +45,11 @@ class Tangent:
         concavity[potential.solid_nonlocal_dofs] = (
             potential.concavity(state) * potential.vertex_areas
         )
-        for self.shift in range(max(self.shift - 1, 0), len(_SHIFTS)):
-            cancelled, damping = _SHIFTS[self.shift]
+        for shift in range(max(self.shift - 1, 0), len(_SHIFTS)):
+            cancelled, damping = _SHIFTS[shift]
             values[positions] = diagonal + cancelled * concavity + damping * np.abs(diagonal)
             if self.solver.update(values) and (step := self.solver.solve(gradient)) is not None:
-                self.stale = False
+                self.stale, self.shift = False, shift
                 return step
         self.stale, self.shift = True, 0
         return None

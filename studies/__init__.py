@@ -1,0 +1,1 @@
+"""The paper's campaigns, and the findings computed from their stores."""

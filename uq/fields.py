@@ -1,12 +1,13 @@
 """Matérn random fields on a triangle mesh, and the material fields made from them."""
 
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pyamg
 import skfem
 from scipy import optimize, sparse, special
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import SuperLU, cg, splu
 from skfem.models import laplace, mass
 
 Normalization = Literal["spatial_mean", "ensemble", "exact"]
@@ -40,16 +41,22 @@ class MaternField:
         self._triangles, self._areas = mesh.t, basis.dx.sum(axis=1)
         self.vertex_areas = self._to_vertices(self._areas / 3)
 
-    def sample(self, generator: np.random.Generator) -> np.ndarray:
-        """One field's vertex values."""
+    def sample(self, generator: np.random.Generator, *, direct: bool = False) -> np.ndarray:
+        """One field's vertex values. `direct` gives the same field, faster over thousands."""
         # An element's mass matrix is area/12 (I + 11ᵀ), so this noise has covariance M exactly.
         own = np.sqrt(self.vertex_areas / 4) * generator.standard_normal(len(self.vertex_areas))
         shared = np.sqrt(self._areas / 12) * generator.standard_normal(len(self._areas))
         noise = own + self._to_vertices(shared)
+        if direct:
+            return self._factor.solve(noise)
         field, failed = cg(self._operator, noise, rtol=1e-10, maxiter=500, M=self._multigrid)
         if failed:
             raise ArithmeticError("the random field's linear solve did not converge")
         return field
+
+    @cached_property
+    def _factor(self) -> SuperLU:
+        return splu(self._operator.tocsc())
 
     def _to_vertices(self, per_triangle: np.ndarray) -> np.ndarray:
         return np.bincount(self._triangles.ravel(), np.tile(per_triangle, 3))

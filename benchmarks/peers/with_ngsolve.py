@@ -33,17 +33,20 @@ u, ratio = space.TrialFunction()
 F = ng.Id(2) + ng.Grad(u)
 J = ng.Det(F)
 dt = ng.Parameter(1)
+log_j, y, lag = ng.log(J), 1 - ratio, ratio - previous.components[1]
+well, mismatch = y * (y / 2 - beta), J - ratio
+# Products in place of powers, and the gradient term as a plain form, halve NGSolve's time.
 density = (
-    mu / 2 * (ng.InnerProduct(F, F) - 2 - 2 * ng.log(J))
-    + kappa / 2 * ng.log(J) ** 2
-    + alpha / 2 * ((1 - ratio) ** 2 / 2 - beta * (1 - ratio)) ** 2
-    + c * (J - ratio) ** 2
-    + d * length**2 * ng.grad(ratio) * ng.grad(ratio)
-    + eta / (2 * dt) * (ratio - previous.components[1]) ** 2
+    mu / 2 * (ng.InnerProduct(F, F) - 2 - 2 * log_j)
+    + kappa / 2 * log_j * log_j
+    + alpha / 2 * well * well
+    + c * mismatch * mismatch
+    + eta / (2 * dt) * lag * lag
 )
 form = ng.BilinearForm(space, symmetric=True)
 measure = ng.dx(intrules={ng.TRIG: ng.IntegrationRule(ng.TRIG, 4)})
 form += ng.Variation(density.Compile(realcompile=True, wait=True) * measure)
+form += 2 * d * length**2 * ng.grad(ratio) * ng.grad(space.TestFunction()[1]) * measure
 form.AssembleLinearization(state.vec)
 inverse = form.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
 free = np.array(list(space.FreeDofs()))

@@ -14,7 +14,7 @@ _LETTERS = np.frombuffer(b"LNRT", np.uint8).copy()
 
 
 class Cholesky:
-    """Each front keeps the panel [L₁₁⁻¹; −L₂₁L₁₁⁻¹], so a solve is one product per front each way."""
+    """Each front keeps [L₁₁⁻¹; −L₂₁L₁₁⁻¹], so a solve is one product a front each way."""
 
     reuse = 8
     iterations = 0

@@ -1,0 +1,125 @@
+"""Commands that make figures and pages."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import crushband
+from crushband._cli.output import (
+    Controlled,
+    Drop,
+    Format,
+    Formatted,
+    Level,
+    Store,
+    Window,
+    print_frame,
+    tell,
+    tell_caveats,
+)
+
+_SIZE = (7.5, 4.8)
+
+
+def bands(
+    store: Store,
+    out: Annotated[Path, Option(help="A .png, .pdf, .svg or .csv file.")] = Path("bands.png"),
+    kind: Annotated[
+        str, Option(help="mean, pointwise, prediction, tolerance or boxplot.")
+    ] = "mean",
+    level: Level = 0.95,
+    content: Annotated[float, Option(help="The share that a tolerance band holds.")] = 0.9,
+    case: Annotated[list[int] | None, Option(help="Only this case. Repeatable.")] = None,
+    control_variates: Controlled = False,
+) -> None:
+    """Draw or tabulate a band around each case's curves."""
+    from ensemble.analysis import tables
+    from ensemble.analysis.results import sample_of
+    from ensemble.export import save_csv
+    from ensemble.plots import canvas
+
+    canvas.require_format(out, (*canvas.FORMATS, ".csv"))
+    results = crushband.open(store)
+    band = results.band(kind, level, content=content, control_variates=control_variates)
+    if case:
+        band = band.sel(case=[sample_of(results, number).number for number in case])
+    if out.suffix.lower() == ".csv":
+        save_csv([tables.band_table(band)], out)
+    else:
+        (ax,) = canvas.panels(1, size=_SIZE)
+        canvas.save(crushband.plot.bands(results, band, cases=case or None, ax=ax), out)
+    for note in tables.band_notes(band):
+        tell(f"note: {note}")
+    tell_caveats(results)
+    tell(f"wrote {out}")
+
+
+def plot(
+    store: Store,
+    metric: Annotated[str, Option(help="The metric to draw.")] = "plateau_slope",
+    statistic: Annotated[str, Option(help="mean, sd, cv, median, …")] = "mean",
+    x: Annotated[str | None, Option(help="The swept key along the axis.")] = None,
+    heat_map: Annotated[bool, Option("--map", help="A heat map over two swept keys.")] = False,
+    out: Annotated[Path, Option(help="A .png, .pdf or .svg file.")] = Path("plot.png"),
+    level: Level = 0.95,
+    window: Window = None,
+    drop_threshold: Drop = 0.05,
+) -> None:
+    """Draw a metric's statistic against the swept keys."""
+    from ensemble.plots import canvas
+
+    results = crushband.open(store, window=window, drop_threshold=drop_threshold)
+    (ax,) = canvas.panels(1, size=_SIZE)
+    if heat_map:
+        crushband.plot.heat_map(results, metric, statistic, level=level, ax=ax)
+    else:
+        crushband.plot.trend(results, metric, statistic, x=x, level=level, ax=ax)
+    canvas.save(ax, out)
+    tell(f"wrote {out}")
+
+
+def sensitivity(
+    store: Store,
+    style: Formatted = Format.table,
+    level: Level = 0.95,
+    along_curve: Annotated[
+        bool, Option("--along-curve", help="For the force at each step, not for metrics.")
+    ] = False,
+    out: Annotated[Path | None, Option(help="Also draw a .png, .pdf or .svg file.")] = None,
+    metric: Annotated[str, Option(help="The metric to draw.")] = "plateau_slope",
+    case: Annotated[int, Option(help="The case to draw.")] = 0,
+) -> None:
+    """Print the Sobol indices of the uncertain inputs."""
+    from ensemble.analysis.sensitivity import as_table
+    from ensemble.plots import canvas
+
+    results = crushband.open(store)
+    indices = results.sensitivity(level, along_curve=along_curve)
+    if out:
+        (ax,) = canvas.panels(1, size=_SIZE)
+        canvas.save(crushband.plot.sensitivity(indices, metric, case=case, ax=ax), out)
+    print_frame(as_table(indices, for_reading=style == Format.table), style)
+    tell_caveats(results)
+
+
+def report(
+    store: Store, out: Annotated[Path, Option(help="The page to write.")] = Path("report.html")
+) -> None:
+    """Write a self-contained HTML report."""
+    crushband.report(crushband.open(store), out)
+    tell(f"wrote {out}")
+
+
+def findings(
+    stores: Annotated[Path, Argument(help="The folder that holds each study's NAME.zarr.")],
+    out: Annotated[Path, Option(help="The page to write.")] = Path("findings.md"),
+) -> None:
+    """Judge the paper's findings from the stores of the bundled studies."""
+    from studies.page import write_page
+
+    write_page(stores, out)
+    tell(f"wrote {out}")
+
+
+COMMANDS = (bands, plot, sensitivity, report, findings)

@@ -1,0 +1,66 @@
+"""Printing, and the options that several commands share."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from crushband import Results
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+Store = Annotated[str, typer.Argument(help="A store's folder or URL.")]
+Formatted = Annotated[Format, typer.Option("--format", help="How to print.")]
+Level = Annotated[float, typer.Option(help="Confidence level.")]
+Controlled = Annotated[
+    bool, typer.Option("--control-variates", help="Sharpen means with the no-FE model.")
+]
+Window = Annotated[
+    tuple[float, float] | None, typer.Option(help="The plateau window's two displacements.")
+]
+Drop = Annotated[float, typer.Option(help="The fall that counts as a limit load.")]
+Depths = Annotated[
+    list[float] | None, typer.Option("--depth", help="Also report the force here. Repeatable.")
+]
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def tell_caveats(results: "Results") -> None:
+    from ensemble.analysis import tables
+    from ensemble.analysis.results import samples_of
+
+    for caveat in tables.caveats(samples_of(results)):
+        tell(f"note: {caveat}")
+
+
+def print_columns(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def print_frame(frame: "pd.DataFrame", style: Format = Format.table) -> None:
+    from ensemble.analysis.wording import number
+    from ensemble.export import write_csv
+
+    if style == Format.csv:
+        write_csv([frame], sys.stdout)
+    elif style == Format.json:
+        print(frame.to_json(orient="records", indent=1, double_precision=15))
+    else:
+        cells = frame.map(lambda cell: number(cell, 5) if isinstance(cell, float) else str(cell))
+        print_columns(list(frame.columns), cells.to_numpy().tolist())

@@ -1,0 +1,101 @@
+"""Commands that start work."""
+
+import re
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import crushband
+from crushband._cli.output import print_columns, print_frame, tell, tell_caveats
+from crushband._cli.querying import print_status
+
+
+def init(
+    file: Annotated[Path, Argument(help="Where to write it.")] = Path("campaign.toml"),
+) -> None:
+    """Write a commented campaign file."""
+    if file.exists():
+        raise crushband.InputError(f"{file}: already exists; give another name")
+    file.write_bytes(resources.files("ensemble.campaign").joinpath("template.toml").read_bytes())
+    tell(f"wrote {file}; edit it, then try `crushband run {file} --dry-run`")
+
+
+def studies() -> None:
+    """List the bundled campaigns."""
+    from studies.catalogue import descriptions
+
+    print_columns(["study", "what it shows"], descriptions().items())
+
+
+def run(
+    campaign: Annotated[str, Argument(help="A campaign file, or a bundled study's name.")],
+    out: Annotated[str | None, Option(help="The store. [default: CAMPAIGN.zarr]")] = None,
+    workers: Annotated[int | None, Option(help="Processes on this machine.")] = None,
+    scheduler: Annotated[
+        str | None,
+        Option("--scheduler", "--scheduler-file", help="A Dask scheduler's address or file."),
+    ] = None,
+    cluster: Annotated[Path | None, Option(help="A SLURM or PBS cluster file.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
+    ] = None,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Solve failures again.")] = False,
+    wait: Annotated[float | None, Option(help="Seconds to go without any worker.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print the cost, and stop.")] = False,
+) -> None:
+    """Run a campaign. Running again resumes it, or extends it."""
+    from ensemble.campaign.files import parse_setting
+    from ensemble.running import cost, runner
+    from ensemble.running.jobqueue import JobQueue
+    from studies.catalogue import file_or_study
+
+    chosen = file_or_study(campaign).with_settings(dict(map(parse_setting, settings or [])))
+    queue = JobQueue.from_toml(cluster) if cluster else None
+    where = runner.Resources(None, workers, scheduler, queue, wait)
+    if dry_run:
+        table = cost.costs(runner.checked_plan(chosen))
+        print_frame(table)
+        print(cost.total(table, queue.jobs * queue.cores if queue else workers))
+        if queue:
+            print(f"\n{queue.jobs} jobs of:\n{queue.script(chosen.name)}")
+        return
+    out = out or re.sub(r"\.toml$", "", Path(campaign).name) + ".zarr"
+    try:
+        runner.execute(chosen, out, where, retry_failed, progress=True)
+    except runner.Interrupted as stop:
+        tell(str(stop))
+        raise typer.Exit(128 + stop.number) from None
+    results = crushband.open(out)
+    print_status(results)
+    tell_caveats(results)
+    tell(f"stored in {out}")
+    raise typer.Exit(int(results.status()["failed"].any()))
+
+
+def replay(
+    store: Annotated[str, Argument(help="A store's folder or URL.")],
+    case: Annotated[int, Option(help="The case's number.")] = 0,
+    realization: Annotated[int, Option(help="The realization's number.")] = 0,
+    out: Annotated[Path, Option(help="The folder for the ParaView series.")] = Path("replay"),
+    animation: Annotated[Path | None, Option(help="Also save a .gif.")] = None,
+) -> None:
+    """Solve one specimen again, and keep the fields of every step."""
+    from ensemble.plots import canvas, fields
+    from ensemble.replay import replay as solve_again
+
+    if animation:
+        canvas.require_format(animation, (".gif",))
+    again = solve_again(crushband.open(store), case, realization)
+    series = out / f"case{case}_realization{realization}.pvd"
+    again.save(series)
+    print(f"{series}: {again.summary}")
+    if animation and again.response.snapshots:
+        fields.animate(again, animation)
+        print(animation)
+    raise typer.Exit(int(again.response.status != "ok"))
+
+
+COMMANDS = (init, studies, run, replay)

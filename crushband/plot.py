@@ -1,0 +1,16 @@
+"""Figures. Each takes matplotlib axes as `ax`, and returns the axes that it drew on."""
+
+from ensemble.plots.curves import bands, curves
+from ensemble.plots.fields import deformed, material_field
+from ensemble.plots.trends import convergence, heat_map, sensitivity, trend
+
+__all__ = [
+    "bands",
+    "convergence",
+    "curves",
+    "deformed",
+    "heat_map",
+    "material_field",
+    "sensitivity",
+    "trend",
+]

@@ -1,0 +1,172 @@
+"""The results of a campaign: the object that users query."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ensemble.analysis import sensitivity, statistics, tables
+from ensemble.analysis.controls import Controls
+from ensemble.analysis.samples import MetricOptions, Sample, metric_names
+from ensemble.analysis.statistics import Row
+from ensemble.campaign.campaign import Campaign
+from ensemble.store.location import Location
+from ensemble.store.reader import Contents
+from uq import bands
+from uq.errors import InputError, require_choice, require_share
+
+
+class Results:
+    """A store as it stood when it was opened. Open it again to see a running campaign's progress.
+
+    `window`, `drop_threshold` and `depths` redefine the metrics: the plateau window, the fall that
+    counts as a limit load, and further displacements at which to report the force.
+    """
+
+    def __init__(
+        self,
+        store: str | os.PathLike[str],
+        *,
+        window: Sequence[float] | None = None,
+        drop_threshold: float = 0.05,
+        depths: Sequence[float] = (),
+    ) -> None:
+        self._options = MetricOptions(window, drop_threshold, depths)
+        self._contents = Contents(Location(store))
+
+    def __repr__(self) -> str:
+        counts = self.status()[["finished", "failed", "pending"]].sum()
+        summary = ", ".join(f"{count} {name}" for name, count in counts.items())
+        return f"<Results of {self.campaign.name!r}: {len(self._samples)} cases, {summary}>"
+
+    @property
+    def campaign(self) -> Campaign:
+        """The campaign, with all its extensions."""
+        return self._contents.campaign
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """The store's arrays, read lazily."""
+        return self._contents.dataset
+
+    def status(self) -> pd.DataFrame:
+        """For each case, how many realizations have finished, have failed and are pending."""
+        return tables.progress(self._contents)
+
+    def metrics(self) -> pd.DataFrame:
+        """A row for each realization that has ended, with its status, metrics and inputs."""
+        return tables.metric_table(self._samples)
+
+    def statistics(self, level: float = 0.95, *, control_variates: bool = False) -> xr.Dataset:
+        """`estimate`, `lower`, `upper` and `n` over (each swept key…, `metric`, `statistic`).
+
+        `control_variates` adds the statistic `controlled_mean` beside `mean`.
+        """
+        return self._as_dataset(statistic_rows(self, level, control_variates), level)
+
+    def exceedance(self, metric: str, threshold: float, level: float = 0.95) -> xr.Dataset:
+        """The probability that a metric exceeds a threshold, among the specimens that have it."""
+        rows = exceedance_rows(self, metric, threshold, level)
+        return self._as_dataset(rows, level).squeeze(["metric", "statistic"])
+
+    def differences(self, baseline: int = 0, level: float = 0.95) -> xr.Dataset:
+        """Each case's mean minus that of case `baseline`, paired by realization."""
+        return self._as_dataset(difference_rows(self, baseline, level), level).squeeze("statistic")
+
+    def band(
+        self,
+        kind: str = "mean",
+        level: float = 0.95,
+        *,
+        content: float = 0.9,
+        control_variates: bool = False,
+    ) -> xr.Dataset:
+        """`crushband.band` of each case's finished curves, over (`case`, `step`).
+
+        `control_variates` sharpens a `mean` or `pointwise` band. The plain one is kept beside it,
+        as `plain_lower`, `plain_center` and `plain_upper`.
+        """
+        if control_variates and kind not in ("mean", "pointwise"):
+            raise InputError("control_variates: apply to the kinds mean and pointwise only")
+        curves = self._curves([sample.force for sample in self._samples])
+        found = bands.band(curves, kind, level, content=content).drop_vars("excluded")
+        if control_variates:
+            sharper = self._curves([Controls(sample).curves() for sample in self._samples])
+            for name, line in bands.band(sharper, kind, level)[
+                ["lower", "center", "upper"]
+            ].items():
+                found = found.assign({f"plain_{name}": found[name], name: line})
+        return found.assign(failed=("case", [len(sample.failed) for sample in self._samples]))
+
+    def sensitivity(self, level: float = 0.95, *, along_curve: bool = False) -> xr.Dataset:
+        """Sobol indices `first` and `total` over (`case`, `metric` or `step`, `input`).
+
+        `field_share` is the variance that the inputs leave unexplained, and `cv_error` the
+        cross-validated error of the fit. All are shares of the whole variance.
+        """
+        require_share("level", level)
+        return sensitivity.sensitivity(self._samples, level, along_curve)
+
+    @cached_property
+    def _samples(self) -> list[Sample]:
+        numbers = range(len(self._contents.cases))
+        return [Sample(self._contents, number, self._options) for number in numbers]
+
+    def _curves(self, by_case: list[np.ndarray]) -> xr.DataArray:
+        template = self._contents.raw["force"]
+        values = np.full(template.shape, np.nan)
+        for sample, curves in zip(self._samples, by_case, strict=True):
+            values[sample.number, sample.rows, : curves.shape[1]] = curves
+        return template.copy(data=values)
+
+    def _as_dataset(self, rows: list[Row], level: float) -> xr.Dataset:
+        return statistics.as_dataset(rows, list(self.campaign.sweep), level)
+
+
+def contents_of(results: Results) -> Contents:
+    return results._contents
+
+
+def samples_of(results: Results) -> list[Sample]:
+    return results._samples
+
+
+def sample_of(results: Results, case: int, name: str = "case") -> Sample:
+    samples = samples_of(results)
+    if not 0 <= case < len(samples):
+        raise InputError(f"{name}: there is no case {case}; give 0 to {len(samples) - 1}")
+    return samples[case]
+
+
+def statistic_rows(
+    results: Results, level: float, control_variates: bool = False
+) -> list[Row]:
+    require_share("level", level)
+    samples, precision = samples_of(results), results.campaign.precision
+    rows = statistics.summary_rows(samples, level)
+    if control_variates or (precision and precision.control_variates):
+        rows += [row for sample in samples for row in Controls(sample).rows(level)]
+    return rows
+
+
+def exceedance_rows(
+    results: Results, metric: str, threshold: float, level: float
+) -> list[Row]:
+    require_share("level", level)
+    samples = samples_of(results)
+    require_choice("metric", metric, metric_names(samples))
+    return [statistics.exceedance_row(sample, metric, threshold, level) for sample in samples]
+
+
+def difference_rows(results: Results, baseline: int, level: float) -> list[Row]:
+    require_share("level", level)
+    samples, reference = samples_of(results), sample_of(results, baseline, "baseline")
+    names = metric_names(samples)
+    return [
+        statistics.difference_row(sample, reference, name, level)
+        for sample in samples
+        for name in names
+    ]

@@ -1,0 +1,144 @@
+"""Tables of estimates: a row for each case, metric and statistic."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ensemble.analysis.samples import Sample, metric_names
+from ensemble.campaign.case import Case, show
+from uq import intervals
+from uq.intervals import Estimate
+
+Row = dict[str, Any]
+Estimator = Callable[[np.ndarray, float], Estimate]
+
+_CONTENTS = {"b_basis": 0.90, "a_basis": 0.99}
+ESTIMATORS: Mapping[str, Estimator] = {
+    "mean": intervals.mean,
+    "sd": intervals.sd,
+    "cv": intervals.cv,
+    "q05": lambda values, level: intervals.quantile(values, 0.05, level),
+    "median": lambda values, level: intervals.quantile(values, 0.5, level),
+    "q95": lambda values, level: intervals.quantile(values, 0.95, level),
+    "b_basis": lambda values, level: intervals.allowable(values, _CONTENTS["b_basis"], level),
+    "a_basis": lambda values, level: intervals.allowable(values, _CONTENTS["a_basis"], level),
+}
+COLUMNS = (
+    "estimate",
+    "lower",
+    "upper",
+    "n",
+    "missing",
+    "failed",
+    "low_if_failed",
+    "high_if_failed",
+)
+
+
+def swept(case: Case) -> Row:
+    """A case's swept values as table cells."""
+    return {k: show(v) if isinstance(v, list) else v for k, v in case.values.items()}
+
+
+def estimate_row(
+    sample: Sample,
+    names: tuple[str, str],
+    values: np.ndarray,
+    estimator: Estimator,
+    level: float,
+    failed: int | None = None,
+) -> Row:
+    """One estimate from the finite values, with how far the failed runs could move it.
+
+    For that, the failed runs are given the extremes that were seen, or 0 and 1 for a probability.
+    """
+    present = values[np.isfinite(values)]
+    failed = len(sample.failed) if failed is None else failed
+    found = estimator(present, level) if len(present) else Estimate(*[math.nan] * 3)
+    moved = [found.estimate]
+    if failed and len(present):
+        ends = (0, 1) if estimator is intervals.probability else (present.min(), present.max())
+        plain = estimator.func if isinstance(estimator, partial) else estimator
+        for filling in ([ends[0]], [ends[1]], ends, [present.mean()]):
+            moved.append(plain(np.append(present, np.resize(filling, failed)), level).estimate)
+    missing = len(values) - len(present)
+    note = sample.metrics.reasons.get(names[0], "") if missing else ""
+    counts = (len(present), missing, failed)
+    known = [each for each in moved if not math.isnan(each)] or [math.nan]
+    return (
+        {"case": sample.number, **swept(sample.case), "metric": names[0], "statistic": names[1]}
+        | dict(zip(COLUMNS, (*found, *counts, min(known), max(known)), strict=True))
+        | {"note": note if len(values) else "no realization has finished"}
+    )
+
+
+def mean_estimator(sample: Sample, rows: np.ndarray, values: np.ndarray) -> Estimator:
+    """The mean, with the interval that the sampling design calls for."""
+    return partial(intervals.mean, groups=sample.groups(rows[np.isfinite(values)]))
+
+
+def metric_rows(
+    sample: Sample, metric: str, level: float, statistics: Iterable[str] = ESTIMATORS
+) -> Iterator[Row]:
+    values = sample.values(metric)
+    if metric == "has_limit_load":
+        yield estimate_row(sample, (metric, "probability"), values, intervals.probability, level)
+        return
+    estimators = {**ESTIMATORS, "mean": mean_estimator(sample, sample.rows, values)}
+    for name in statistics:
+        row = estimate_row(sample, (metric, name), values, estimators[name], level)
+        needed = intervals.tolerance_size(_CONTENTS[name], level) if name in _CONTENTS else 0
+        if 0 < row["n"] < needed:
+            caveat = f"assumes a normal distribution until there are {needed} values"
+            row["note"] = "; ".join(filter(None, [row["note"], caveat]))
+        yield row
+
+
+def summary_rows(samples: Sequence[Sample], level: float) -> list[Row]:
+    names = metric_names(samples)
+    return [row for each in samples for name in names for row in metric_rows(each, name, level)]
+
+
+def exceedance_row(sample: Sample, metric: str, threshold: float, level: float) -> Row:
+    values = sample.values(metric)
+    above = np.where(np.isfinite(values), values > threshold, np.nan)
+    return estimate_row(
+        sample, (metric, f"P(> {threshold:g})"), above, intervals.probability, level
+    )
+
+
+def difference_row(sample: Sample, baseline: Sample, metric: str, level: float) -> Row:
+    """The mean difference between specimens that share their noise."""
+    rows, ours, theirs = np.intersect1d(sample.rows, baseline.rows, return_indices=True)
+    gaps = sample.values(metric)[ours] - baseline.values(metric)[theirs]
+    failed = len(np.union1d(sample.failed, baseline.failed))
+    estimator = mean_estimator(sample, rows, gaps)
+    row = estimate_row(sample, (metric, "difference"), gaps, estimator, level, failed)
+    if metric == "has_limit_load" and row["n"]:
+        # Pairs that all agree have no spread, yet do not prove a difference. Bound each way.
+        gains, losses = (
+            intervals.probability(gaps[np.isfinite(gaps)] == sign, (1 + level) / 2)
+            for sign in (1, -1)
+        )
+        row |= {"lower": gains.lower - losses.upper, "upper": gains.upper - losses.lower}
+    return row
+
+
+def as_dataset(rows: list[Row], keys: Sequence[str], level: float) -> xr.Dataset:
+    """The rows over the dimensions (each swept key…, metric, statistic)."""
+    frame, dims = pd.DataFrame(rows), [*keys, "metric", "statistic"]
+    order = {dim: np.array(frame[dim].drop_duplicates().tolist()) for dim in dims}
+    places = tuple(pd.Index(order[dim]).get_indexer(frame[dim]) for dim in dims)
+    shape = [len(labels) for labels in order.values()]
+    dataset = xr.Dataset(coords=order, attrs={"level": level})
+    for name in (*COLUMNS, "note"):
+        empty = {"note": "", "n": 0, "missing": 0, "failed": 0}.get(name, np.nan)
+        values = np.full(shape, empty, dtype=object if name == "note" else None)
+        values[places] = frame[name].to_numpy()
+        dataset[name] = (dims, values)
+    return dataset

@@ -1,0 +1,133 @@
+"""Tables of what a store holds: progress, failures, metrics and curves."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ensemble.analysis.precision import achieved
+from ensemble.analysis.samples import Sample, metric_names
+from ensemble.analysis.statistics import swept
+from ensemble.campaign.plan import uncertain_keys
+from ensemble.store.layout import PENDING, STATUSES
+from ensemble.store.reader import Contents
+from fem.material import FIELD_PARAMETERS
+
+_CV_SHORTFALL = 0.2
+_CURVES_AT_ONCE = 2000
+
+
+def progress(contents: Contents) -> pd.DataFrame:
+    rows = []
+    for number, planned in enumerate(contents.raw["planned"].values):
+        done = np.flatnonzero(contents.status[number] != PENDING)
+        rows.append(
+            {"case": number, **swept(contents.cases[number])}
+            | {
+                "finished": len(contents.finished(number)),
+                "failed": len(contents.failed(number)),
+                "pending": int((contents.status[number, :planned] == PENDING).sum()),
+                "core_seconds": round(
+                    float(np.nansum(contents.read("wall_time", number, done))), 1
+                ),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def failures(contents: Contents) -> pd.DataFrame:
+    rows = []
+    for number, status in enumerate(contents.status):
+        failed = contents.failed(number)
+        for index, message in zip(failed, contents.read("message", number, failed), strict=True):
+            rows.append((number, index, STATUSES[status[index]], str(message)))
+    return pd.DataFrame(rows, columns=["case", "realization", "status", "message"])
+
+
+def caveats(samples: Sequence[Sample]) -> list[str]:
+    """What a reader of the statistics should know."""
+    contents, notes = samples[0].contents, []
+    totals = progress(contents)[["finished", "failed", "pending"]].sum()
+    if totals["failed"]:
+        notes.append(
+            f"{totals['failed']} of {totals['failed'] + totals['finished']} realizations failed "
+            "and are left out of the estimates; `crushband status` says why"
+        )
+    if totals["pending"]:
+        notes.append(f"{totals['pending']} realizations are still to be solved")
+    for sample in samples:
+        if len(sample.rows):
+            notes += [f"{sample.title}: {note}" for note in _case_caveats(sample)]
+    return notes
+
+
+def _case_caveats(sample: Sample) -> Iterator[str]:
+    campaign, disorder = sample.contents.campaign, sample.case.settings.heterogeneity
+    if disorder and disorder.parameters:
+        keys, asked = uncertain_keys(campaign), disorder.cv
+        if "heterogeneity.cv" in keys:
+            asked = sample.read("inputs")[:, keys.index("heterogeneity.cv")].mean()
+        columns = [FIELD_PARAMETERS.index(name) for name in disorder.parameters]
+        realized = sample.read("realized_cv")[:, columns].mean()
+        if abs(realized - asked) > _CV_SHORTFALL * asked + 1e-12:
+            yield (
+                f"the specimens' own CV averages {100 * realized:.3g}% where {100 * asked:.3g}% "
+                'was asked for; normalization = "exact" removes the gap'
+            )
+    if (precision := campaign.precision) and sample.rows.size:
+        width = achieved(sample, precision)[0].half_width
+        if not width <= precision.half_width:
+            yield (
+                f"{precision.metric} is known to ±{width:.3g}, short of the ±"
+                f"{precision.half_width:g} asked for; raise realizations"
+            )
+
+
+def _labels(contents: Contents, number: int, rows: np.ndarray) -> pd.DataFrame:
+    """The swept and drawn values of some realizations."""
+    inputs = contents.read("inputs", number, rows)
+    drawn = pd.DataFrame(inputs, columns=uncertain_keys(contents.campaign))
+    return drawn.assign(**swept(contents.cases[number]))
+
+
+def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
+    """A row for each realization that has ended. Only finished ones have metrics."""
+    frames, names = [], metric_names(samples)
+    for sample in samples:
+        contents, rows = sample.contents, np.union1d(sample.rows, sample.failed)
+        status = np.array(STATUSES)[contents.status[sample.number, rows]]
+        frame = pd.DataFrame({"case": sample.number, "realization": rows, "status": status})
+        values = pd.DataFrame({name: sample.values(name) for name in names}, index=sample.rows)
+        frame = frame.join(values, on="realization").join(_labels(contents, sample.number, rows))
+        frames.append(frame)
+    return pd.concat(frames, ignore_index=True)
+
+
+def curve_tables(contents: Contents) -> Iterator[pd.DataFrame]:
+    """Every stored point, a failure's partial curve included, in pieces that fit in memory."""
+    for number, case in enumerate(contents.cases):
+        ended = np.flatnonzero(contents.status[number] != PENDING)
+        for rows in np.array_split(ended, 1 + len(ended) // _CURVES_AT_ONCE):
+            force = contents.read("force", number, rows)
+            row, step = np.nonzero(np.isfinite(force))
+            frame = pd.DataFrame({"case": number, "realization": rows[row], "step": step})
+            frame = frame.assign(displacement=case.stations[step].round(12), force=force[row, step])
+            yield frame.join(_labels(contents, number, rows).iloc[row].reset_index(drop=True))
+
+
+def band_table(band: xr.Dataset) -> pd.DataFrame:
+    frame = band.drop_dims("realization", errors="ignore").to_dataframe(["case", "step"])
+    frame = frame.reset_index().dropna(subset="displacement").round({"displacement": 12})
+    first = ["case", "step", "displacement", "lower", "center", "upper"]
+    return frame[first + [name for name in frame if name not in first]]
+
+
+def band_notes(band: xr.Dataset) -> Iterator[str]:
+    for case in band["case"].values:
+        one = band.sel(case=case)
+        if one["note"].item():
+            yield f"Case {case}: {one['note'].item()}"
+        elif "outlier" in one:
+            outliers = ", ".join(map(str, one["realization"].values[one["outlier"].values]))
+            yield f"Case {case}: typical {one['typical'].item()}, outliers {outliers or 'none'}"

@@ -1,0 +1,92 @@
+"""Files for other programs: CSV for spreadsheets, and series for ParaView."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+import pandas as pd
+
+from ensemble.campaign.geometry import Geometry
+from ensemble.store.layout import PENDING
+from ensemble.store.reader import Contents
+from fem.material import FIELD_PARAMETERS
+from fem.solve import Snapshot
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    for number, frame in enumerate(frames):
+        texts = {name: frame[name].map(_inert) for name in frame.select_dtypes(exclude="number")}
+        frame.assign(**texts).to_csv(out, index=False, header=number == 0, lineterminator="\n")
+
+
+def save_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as out:
+        write_csv(frames, out)
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def stored_snapshots(contents: Contents, case: int, index: int) -> dict[int, Snapshot]:
+    """By step. A failed realization has those that it reached."""
+    geometry, steps = contents.cases[case].geometry, contents.cases[case].snapshot_steps
+    names = ("deformation", "nonlocal_ratio", "volume_ratio")
+    u, smooth, ratio = (contents.read(name, case, np.array([index]))[0] for name in names)
+    vertices, triangles = len(geometry.points), len(geometry.triangles)
+    return {
+        step: Snapshot(u[at, :vertices], smooth[at, :vertices], ratio[at, :triangles])
+        for at, step in enumerate(steps)
+        if np.isfinite(ratio[at, 0])
+    }
+
+
+def stored_material(contents: Contents, case: int, index: int) -> dict[str, np.ndarray]:
+    vertices = len(contents.cases[case].geometry.points)
+    fields = contents.read("material", case, np.array([index]))[0, :, :vertices]
+    return dict(zip(FIELD_PARAMETERS, fields, strict=True))
+
+
+def save_all_fields(contents: Contents, folder: Path) -> int:
+    """A series for each realization that has snapshots. Returns how many."""
+    count = 0
+    for number, index in np.argwhere(contents.status != PENDING):
+        if snapshots := stored_snapshots(contents, number, index):
+            case, material = contents.cases[number], stored_material(contents, number, index)
+            path = folder / f"case{number}_realization{index}.pvd"
+            save_series(path, case.geometry, material, snapshots, case.stations)
+            count += 1
+    return count
+
+
+def save_series(
+    path: Path,
+    geometry: Geometry,
+    material: Mapping[str, np.ndarray],
+    snapshots: Mapping[int, Snapshot],
+    stations: Sequence[float] | np.ndarray,
+) -> None:
+    """A .pvd file and a folder of .vtu files. Time is the distance travelled, so cycles run on."""
+    path.with_suffix("").mkdir(parents=True, exist_ok=True)
+    travel = np.cumsum(np.abs(np.diff(stations, prepend=0)))
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    series = ElementTree.SubElement(root, "Collection")
+    flat = ((0, 0), (0, 1))
+    for step, snapshot in snapshots.items():
+        name = f"{path.stem}/step{step:05d}.vtu"
+        solution = {"u": np.pad(snapshot.displacement, flat), "J_nonlocal": snapshot.nonlocal_ratio}
+        meshio.Mesh(
+            np.pad(geometry.points, flat),
+            [("triangle", geometry.triangles)],
+            point_data={**material, **solution},
+            cell_data={"J": [snapshot.volume_ratio]},
+        ).write(path.parent / name)
+        ElementTree.SubElement(series, "DataSet", timestep=f"{travel[step]:.10g}", file=name)
+    ElementTree.ElementTree(root).write(path, xml_declaration=True, encoding="utf-8")

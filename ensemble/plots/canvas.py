@@ -1,0 +1,85 @@
+"""What the figures share: axes, colours, names and files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ensemble.campaign.case import show
+from uq.errors import InputError
+
+FORMATS = (".png", ".pdf", ".svg")
+_KEY_NAMES = {
+    "heterogeneity.cv": "CV",
+    "heterogeneity.length_ratio": "ℓcorr/ℓnl",
+    "heterogeneity.parameters": "random",
+    "material.nonlocal_length": "ℓnl",
+    "loading.radius": "R",
+    "loading.contact": "contact",
+}
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The user's axes, or new ones that a notebook or `plt.show()` will show."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # picks a backend, which files and reports do without
+
+    return pyplot.subplots(figsize=(7, 4.5), layout="constrained")[1]
+
+
+def panels(count: int, columns: int = 3, size: tuple[float, float] = (4.0, 3.1)) -> list[Axes]:
+    """A grid on a new figure, which no window manages."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.get_figure()
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def colours(count: int) -> list[Any]:
+    if count <= 10:
+        return [f"C{index}" for index in range(count)]
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def literal(text: str) -> str:
+    """matplotlib reads text between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def key_name(key: str) -> str:
+    return _KEY_NAMES.get(key, key.removeprefix("material."))
+
+
+def value_name(key: str, value: Any) -> str:
+    return f"{100 * value:.6g}%" if key == "heterogeneity.cv" else literal(show(value))
+
+
+def case_name(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key_name(key)} {value_name(key, value)}" for key, value in values.items())
+
+
+def nothing_to_show(ax: Axes, reason: str) -> Axes:
+    ax.text(0.5, 0.5, literal(reason), ha="center", wrap=True, color="0.4", transform=ax.transAxes)
+    return ax
+
+
+def require_format(path: Path, formats: tuple[str, ...] = FORMATS) -> None:
+    if path.suffix.lower() not in formats:
+        raise InputError(f"{path}: end the name with one of {', '.join(formats)}")
+
+
+def save(ax: Axes, path: Path, dpi: int = 130) -> None:
+    require_format(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure_of(ax).savefig(path, dpi=dpi)

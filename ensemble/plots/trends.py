@@ -1,0 +1,176 @@
+"""Estimates against swept keys, against sample size, and against uncertain inputs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ensemble.analysis.results import Results, sample_of, samples_of
+from ensemble.analysis.samples import metric_names
+from ensemble.analysis.statistics import ESTIMATORS, mean_estimator, metric_rows
+from ensemble.plots import canvas
+from uq.errors import InputError, require_choice, require_share
+
+
+def trend(
+    results: Results,
+    metric: str,
+    statistic: str = "mean",
+    *,
+    x: str | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """An estimate with its interval against one swept key, with a line for each other setting."""
+    table, keys = _table(results, metric, statistic, level), _longest_first(results)
+    x = x or (keys[0] if keys else "case")
+    require_choice("x", x, keys or ["case"])
+    ax, ticks, others = canvas.axes(ax), _ticks(table, x), [key for key in keys if key != x]
+    is_number = not isinstance(ticks[0], str)
+    places = dict(zip(ticks, ticks if is_number else range(len(ticks)), strict=True))
+    groups = list(table.groupby(others, sort=False)) if others else [((), table)]
+    for (values, group), colour in zip(groups, canvas.colours(len(groups)), strict=True):
+        group = group.assign(place=group[x].map(places)).sort_values("place")
+        name = canvas.case_name(dict(zip(others, values, strict=True)))
+        style = "o-" if is_number else "o"
+        ax.plot(group["place"], group["estimate"], style, color=colour, markersize=4, label=name)
+        bounded = group[np.isfinite(group["upper"] - group["lower"])]
+        ax.vlines(bounded["place"], bounded["lower"], bounded["upper"], color=colour, alpha=0.6)
+    if is_number and ticks[0] > 0 and ticks[-1] >= 8 * ticks[0]:
+        ax.set_xscale("log")
+        ax.minorticks_off()
+    if len(ticks) <= 12:
+        ax.set_xticks(list(places.values()), [canvas.value_name(x, tick) for tick in ticks])
+    if others and len(groups) <= 12:
+        ax.legend(fontsize="x-small")
+    ax.set(xlabel=canvas.key_name(x), ylabel=_quantity(table))
+    ax.set_title(f"{100 * level:g}% intervals, {_sizes(table)}", fontsize="small")
+    ax.grid(alpha=0.25)
+    if not table["n"].any():
+        canvas.nothing_to_show(ax, table["note"].iloc[0])
+    return ax
+
+
+def heat_map(
+    results: Results,
+    metric: str,
+    statistic: str = "mean",
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """An estimate over a sweep of two keys. Each cell shows its interval."""
+    keys = [key for key, values in results.campaign.sweep.items() if len(values) > 1]
+    if len(keys) != 2:
+        raise InputError(f"a heat map takes a sweep of two keys, not {len(keys)}; plot a trend")
+    table, ax = _table(results, metric, statistic, level), canvas.axes(ax)
+    rows, columns = (_ticks(table, key) for key in keys)
+    grid = table.pivot(index=keys[0], columns=keys[1], values="estimate").loc[rows, columns]
+    image = ax.imshow(grid, origin="lower", aspect="auto", cmap="viridis")
+    for cell in table[table["n"] > 0].to_dict("records") if grid.size <= 64 else ():
+        ax.text(
+            columns.index(cell[keys[1]]),
+            rows.index(cell[keys[0]]),
+            f"{cell['estimate']:.3g}\n{cell['lower']:.2g} to {cell['upper']:.2g}"
+            if metric == "has_limit_load"
+            else f"{cell['estimate']:.2f}\n{cell['lower']:.2f} to {cell['upper']:.2f}",
+            color="white" if image.norm(cell["estimate"]) < 0.6 else "black",
+            ha="center",
+            va="center",
+            fontsize="x-small" if len(columns) <= 5 else "xx-small",
+        )
+    ax.set_yticks(range(len(rows)), [canvas.value_name(keys[0], each) for each in rows])
+    ax.set_xticks(range(len(columns)), [canvas.value_name(keys[1], each) for each in columns])
+    ax.set(ylabel=canvas.key_name(keys[0]), xlabel=canvas.key_name(keys[1]))
+    ax.set_title(
+        f"{_quantity(table)}\n{100 * level:g}% intervals, {_sizes(table)}", fontsize="small"
+    )
+    canvas.figure_of(ax).colorbar(image, ax=ax)
+    return ax
+
+
+def convergence(results: Results, metric: str, *, case: int = 0, ax: Axes | None = None) -> Axes:
+    """The running mean and its 95% interval, against the number of specimens."""
+    require_choice("metric", metric, metric_names(samples_of(results)))
+    sample, ax = sample_of(results, case), canvas.axes(ax)
+    present = np.isfinite(sample.values(metric))
+    values, rows = sample.values(metric)[present], sample.rows[present]
+    ax.set(xlabel="specimens", ylabel=f"mean {metric}")
+    ax.set_title(canvas.case_name(sample.case.values), fontsize="small")
+    if len(values) < 4:
+        return canvas.nothing_to_show(ax, "takes 4 specimens")
+    sizes = np.unique(np.geomspace(3, len(values), 60).round().astype(int))
+    running = [mean_estimator(sample, rows[:n], values[:n])(values[:n], 0.95) for n in sizes]
+    estimate, lower, upper = np.transpose(running)
+    ax.plot(sizes, estimate)
+    ax.fill_between(sizes, lower, upper, alpha=0.3, linewidth=0)
+    ax.set_xscale("log" if len(values) > 100 else "linear")
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def sensitivity(
+    indices: xr.Dataset, metric: str = "plateau_slope", *, case: int = 0, ax: Axes | None = None
+) -> Axes:
+    """Indices from `results.sensitivity`: bars for one metric, or lines along the curve."""
+    if case not in indices["case"]:
+        raise InputError(f"case: there is no case {case}; give 0 to {indices.sizes['case'] - 1}")
+    one, ax = indices.sel(case=case), canvas.axes(ax)
+    names = [canvas.key_name(key) for key in one["input"].values]
+    if "step" in one.dims:
+        travel = np.cumsum(np.abs(np.diff(one["displacement"], prepend=0)))
+        lines = [(one.isel(input=i), "total", name) for i, name in enumerate(names)]
+        for part, variable, name in [*lines, (one, "field_share", "random fields, and misfit")]:
+            ax.plot(travel, part[variable], label=name)
+            ax.fill_between(travel, part[f"{variable}_lower"], part[f"{variable}_upper"], alpha=0.2)
+        ax.set(xlabel="distance travelled", ylabel="total share of the force's variance")
+    else:
+        require_choice("metric", metric, one["metric"].values)
+        one, places = one.sel(metric=metric), np.arange(len(names))
+        _bars(ax, one, "first", places - 0.2, "first order")
+        _bars(ax, one, "total", places + 0.2, "total")
+        _bars(ax, one, "field_share", np.array([len(names)]), "random fields, and misfit")
+        ax.set_xticks(range(len(names) + 1), [*names, "the rest"], rotation=45 * (len(names) > 4))
+        ax.set_ylabel(f"share of the variance of {metric}")
+    ax.set_title(
+        f"{100 * indices.attrs['level']:g}% intervals, n = {one['n'].max():.0f}", fontsize="small"
+    )
+    ax.set_ylim(0, 1.02)
+    ax.legend(fontsize="x-small")
+    return ax
+
+
+def _bars(ax: Axes, indices: xr.Dataset, name: str, places: np.ndarray, label: str) -> None:
+    ax.bar(places, indices[name].values, 0.4, label=label)
+    ax.vlines(places, indices[f"{name}_lower"].values, indices[f"{name}_upper"].values, color="k")
+
+
+def _table(results: Results, metric: str, statistic: str, level: float) -> pd.DataFrame:
+    samples = samples_of(results)
+    require_share("level", level)
+    require_choice("metric", metric, metric_names(samples))
+    if metric != "has_limit_load":
+        require_choice("statistic", statistic, ESTIMATORS)
+    return pd.DataFrame([next(metric_rows(each, metric, level, [statistic])) for each in samples])
+
+
+def _longest_first(results: Results) -> list[str]:
+    sweep = results.campaign.sweep
+    return sorted(sweep, key=lambda key: (not isinstance(sweep[key][0], float), -len(sweep[key])))
+
+
+def _ticks(table: pd.DataFrame, key: str) -> list[Any]:
+    values = table[key].drop_duplicates().tolist()
+    return values if isinstance(values[0], str) else sorted(values)
+
+
+def _quantity(table: pd.DataFrame) -> str:
+    metric, statistic = table[["metric", "statistic"]].iloc[0]
+    return "probability of a limit load" if metric == "has_limit_load" else f"{statistic} {metric}"
+
+
+def _sizes(table: pd.DataFrame) -> str:
+    least, most, failed = table["n"].min(), table["n"].max(), table["failed"].sum()
+    return f"n = {least}" + f" to {most}" * bool(most > least) + f", {failed} failed" * bool(failed)

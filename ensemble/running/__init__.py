@@ -1,0 +1,1 @@
+"""Solving realizations on Dask and handing them to the store."""

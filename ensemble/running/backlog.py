@@ -1,0 +1,69 @@
+"""Which realizations to solve next."""
+
+from collections import deque
+
+import numpy as np
+
+from ensemble.analysis.precision import is_reached
+from ensemble.campaign.plan import Plan
+from ensemble.store.layout import OK, PENDING, Record
+from ensemble.store.reader import Contents
+from ensemble.store.writer import Writer
+from uq import stopping
+
+
+class Backlog:
+    """Hands out (case, index), taking the cases in turn so that a partial run covers them all.
+
+    With a precision to reach, a case gets its next stage only when the last is whole and falls
+    short. The decision sees exactly the first n realizations, so timing cannot change it.
+    """
+
+    def __init__(self, plan: Plan, writer: Writer, retry_failed: bool) -> None:
+        self._writer, self._precision, self._retry = writer, plan.campaign.precision, retry_failed
+        cap = plan.campaign.realizations
+        sizes = list(stopping.looks(cap)) if self._precision else [cap]
+        self._stages = {case: deque(sizes) for case in writer.wanted}
+        self._reached = dict.fromkeys(writer.wanted, 0)
+        self._unfinished = dict.fromkeys(writer.wanted, 0)
+        self._ready: deque[tuple[int, int]] = deque()
+        self.total = int(sum(self._is_due(case, 0, cap).sum() for case in writer.wanted))
+        """How many this run will solve, at most."""
+        for case in writer.wanted:
+            self._advance(case)
+        # Cases on one mesh stay together, since a worker keeps few meshes set up.
+        meshes = [case.geometry.digest for case in writer.cases]
+        first_with = {digest: meshes.index(digest) for digest in meshes}
+        self._ready = deque(sorted(self._ready, key=lambda at: (first_with[meshes[at[0]]], at[1])))
+
+    def take(self, count: int) -> list[tuple[int, int]]:
+        return [self._ready.popleft() for _ in range(min(count, len(self._ready)))]
+
+    def stored(self, records: list[Record]) -> None:
+        for record in records:
+            self._unfinished[record.case] -= 1
+            self._advance(record.case)
+
+    def _is_due(self, case: int, start: int, stop: int) -> np.ndarray:
+        status = self._writer.status[case, start:stop]
+        return status != OK if self._retry else status == PENDING
+
+    def _advance(self, case: int) -> None:
+        stages = self._stages[case]
+        while stages and not self._unfinished[case]:
+            start = self._reached[case]
+            if start and self._is_precise(case, start):
+                self.total -= int(self._is_due(case, start, stages[-1]).sum())
+                self._writer.plan_for(case, start)
+                stages.clear()
+                return
+            self._reached[case] = stages.popleft()
+            due = start + np.flatnonzero(self._is_due(case, start, self._reached[case]))
+            self._unfinished[case] = len(due)
+            self._ready.extend((case, index) for index in due.tolist())
+
+    def _is_precise(self, case: int, count: int) -> bool:
+        precision = self._precision
+        return bool(
+            precision and is_reached(Contents(self._writer.location), case, count, precision)
+        )

@@ -1,0 +1,83 @@
+"""What a worker does for one realization."""
+
+import dataclasses
+import math
+import time
+from typing import Any
+
+import numpy as np
+from distributed import get_worker
+
+from ensemble import versions
+from ensemble.campaign.case import Case
+from ensemble.specimen import Specimen
+from ensemble.store.layout import Record
+from ensemble.threads import one_blas_thread
+from fem.solve import Snapshot
+
+
+class WrongVersions(Exception):
+    """The worker's packages are not the driver's."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """All that a worker needs. It carries the mesh, so workers need no shared file system."""
+
+    case_number: int
+    case: Case
+    index: int
+    inputs: dict[str, float]
+    versions: dict[str, str]
+
+    def failure(self, status: str, message: str) -> Record:
+        values = {"message": message, "inputs": list(self.inputs.values())}
+        return Record(self.case_number, self.index, status, values)
+
+
+def run_job(job: Job) -> Record:
+    """Solve one realization. Whatever goes wrong with the specimen is in the record."""
+    if differences := versions.mismatches(job.versions, versions.installed()):
+        raise WrongVersions(differences)
+    start = time.perf_counter()
+    try:
+        with one_blas_thread():
+            record = _solve(job)
+    except Exception as error:
+        record = job.failure("error", f"{type(error).__name__}: {error}")
+    record.values["wall_time"] = time.perf_counter() - start
+    return record
+
+
+def _solve(job: Job) -> Record:
+    specimen, steps = Specimen(job.case, job.index, job.inputs), job.case.snapshot_steps
+    dense_area = np.full(len(job.case.stations), np.nan)
+    dofs, barrier = specimen.rig.space.nonlocal_dofs, 1 - specimen.fields["beta"]
+
+    def measure_dense_area(step: int, state: np.ndarray) -> None:
+        dense_area[step] = specimen.areas[state[dofs][: len(barrier)] < barrier].sum()
+
+    response = specimen.solve(steps, _memory_per_task(), measure_dense_area)
+    values: dict[str, Any] = {
+        "force": response.force,
+        "dense_area": dense_area,
+        "inputs": list(job.inputs.values()),
+        "realized_cv": specimen.realized_cv,
+        "solver_counts": dataclasses.astuple(response.counts),
+        "message": response.message,
+    }
+    if steps:
+        values["material"] = np.array(list(specimen.fields.values()), "f4")
+        names = ("deformation", "nonlocal_ratio", "volume_ratio")
+        for name, part in zip(names, Snapshot._fields, strict=True):
+            values[name] = np.array([getattr(s, part) for s in response.snapshots.values()], "f4")
+    return Record(job.case_number, job.index, response.status, values)
+
+
+def _memory_per_task() -> float:
+    try:
+        worker = get_worker()
+    except ValueError:
+        return math.inf
+    # Dask pauses a worker at 80% of its limit.
+    return 0.8 * (worker.memory_manager.memory_limit or math.inf) / worker.state.nthreads

@@ -1,0 +1,122 @@
+"""One specimen: a pure function of its case, its drawn inputs and its index."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ensemble.campaign.campaign import fixed
+from ensemble.campaign.case import Case
+from ensemble.campaign.geometry import Geometry
+from fem.compression import ConfinedCompression
+from fem.material import FIELD_PARAMETERS
+from fem.medium import MediumIndentation
+from fem.medium_law import Medium
+from fem.meshes import vertex_areas
+from fem.rig import Rig
+from fem.rigid import RigidIndentation
+from fem.settings import Settings
+from fem.solve import Response, solve
+from uq.fields import MaternField, lognormal_factor, spatial_cv
+from uq.streams import stream
+
+
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    case: Case
+    index: int
+    inputs: Mapping[str, float]
+    direct: bool = False
+    """Whether the fields are solved for by a factorization, which pays off over thousands."""
+
+    @cached_property
+    def drawn(self) -> Case:
+        """The case with this specimen's uncertain inputs in place."""
+        if not self.inputs:
+            return self.case
+        return Case(self.case.values, fixed(self.case.settings, self.inputs), self.case.geometry)
+
+    @cached_property
+    def random_factors(self) -> dict[str, np.ndarray]:
+        settings = self.drawn.settings
+        if (disorder := settings.heterogeneity) is None:
+            return {}
+        length = disorder.length_ratio * settings.material.nonlocal_length
+        field = _matern_field(self.case.geometry, length)
+        return {
+            name: lognormal_factor(
+                field.sample(stream(settings.seed, self.index, name), direct=self.direct),
+                field.vertex_areas,
+                disorder.cv,
+                disorder.normalization,
+            )
+            for name in disorder.parameters
+        }
+
+    @cached_property
+    def fields(self) -> dict[str, np.ndarray]:
+        """Each parameter at the vertices: its base value, times its grading, times its disorder."""
+        settings, geometry = self.drawn.settings, self.case.geometry
+        altitude = (geometry.points[:, 1] - geometry.points[:, 1].min()) / geometry.height
+        return {
+            name: geometry.fields.get(name, getattr(settings.material, name))
+            * (1 + (getattr(settings.grading, name) - 1) * altitude)
+            * self.random_factors.get(name, 1.0)
+            for name in FIELD_PARAMETERS
+        }
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return vertex_areas(self.case.geometry.points, self.case.geometry.triangles)
+
+    @property
+    def realized_cv(self) -> np.ndarray:
+        factors = self.random_factors
+        return np.array(
+            [
+                spatial_cv(factors[name], self.areas) if name in factors else 0.0
+                for name in FIELD_PARAMETERS
+            ]
+        )
+
+    @property
+    def rig(self) -> Rig:
+        loading = self.drawn.settings.loading
+        medium = Medium(**loading.medium.model_dump()) if self.case.has_medium else None
+        return _rig(self.case.geometry, self.drawn.radius, medium)
+
+    def solve(
+        self,
+        snapshots: list[int],
+        memory: float = math.inf,
+        observe: Callable[[int, np.ndarray], None] | None = None,
+    ) -> Response:
+        """The response, with force over the case's nominal μ even where μ is drawn."""
+        response = solve(
+            self.rig,
+            self.drawn.material,
+            self.case.stations,
+            fields=self.fields,
+            settings=Settings(**self.case.settings.solver.model_dump()),
+            snapshots=snapshots,
+            memory=memory,
+            observe=observe,
+        )
+        response.force *= self.drawn.material.mu / self.case.material.mu
+        return response
+
+
+@lru_cache(maxsize=16)
+def _matern_field(geometry: Geometry, length: float) -> MaternField:
+    return MaternField(geometry.mesh(), length)
+
+
+@lru_cache(maxsize=2)
+def _rig(geometry: Geometry, radius: float | None, medium: Medium | None) -> Rig:
+    if radius is None:
+        return ConfinedCompression(geometry.mesh())
+    if medium is None:
+        return RigidIndentation(geometry.mesh(), radius)
+    return MediumIndentation(geometry.mesh(), radius, medium)

@@ -1,0 +1,1 @@
+"""The Zarr store: one writer, any number of readers."""

@@ -1,0 +1,126 @@
+"""Estimates of one scalar's distribution, each with its confidence interval.
+
+A bound that the sample is too small to give is infinite.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+
+class Estimate(NamedTuple):
+    estimate: float
+    lower: float
+    upper: float
+
+    @property
+    def half_width(self) -> float:
+        return (self.upper - self.lower) / 2
+
+
+def mean_margins(values: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """How far the true mean may lie below and above the mean over axis 0.
+
+    Student's interval, widened on the side of the longer tail by Hall's transformation.
+    """
+    count = len(values)
+    deviations = values - values.mean(axis=0)
+    spread = values.std(axis=0, ddof=1)
+    skew = ((deviations / np.where(spread > 0, spread, 1)) ** 3).mean(axis=0)
+    student = stats.t.ppf((1 + level) / 2, count - 1)
+    bend = np.maximum(np.abs(skew) / (3 * math.sqrt(count)), 1e-6)
+    # Past this point the cube root flattens, and more skew would give a shorter interval.
+    bend = np.minimum(bend, 0.3 / student)
+    widened = (1 - np.cbrt(1 - 3 * bend * (student + bend / 2))) / bend
+    error = spread / math.sqrt(count)
+    return error * np.where(skew < 0, widened, student), error * np.where(
+        skew > 0, widened, student
+    )
+
+
+def mean(values: np.ndarray, level: float = 0.95, groups: np.ndarray | None = None) -> Estimate:
+    """The mean. With `groups`, only whole groups are taken to be independent."""
+    center = float(values.mean())
+    units = values - center
+    if groups is not None:
+        totals = np.bincount(np.unique(groups, return_inverse=True)[1], units)
+        units = totals * len(totals) / len(values)
+    if len(units) < 2:
+        return Estimate(center, -math.inf, math.inf)
+    below, above = mean_margins(units, level)
+    return Estimate(center, center - float(below), center + float(above))
+
+
+def sd(values: np.ndarray, level: float = 0.95) -> Estimate:
+    """The standard deviation: the chi-square interval, widened for the sample's own tails."""
+    if len(values) < 2:
+        return Estimate(math.nan, 0.0, math.inf)
+    spread = float(values.std(ddof=1))
+    if spread == 0:
+        return Estimate(0.0, 0.0, 0.0)
+    low, high = _spread_factors(((values - values.mean()) / spread) ** 2 / 2, level)
+    return Estimate(spread, spread * low, spread * high)
+
+
+def cv(values: np.ndarray, level: float = 0.95) -> Estimate:
+    """The standard deviation over the mean's size. Unbounded above if the mean may be zero."""
+    center = mean(values, level)
+    if len(values) < 2 or center.estimate == 0:
+        return Estimate(math.nan, 0.0, math.inf)
+    spread = float(values.std(ddof=1))
+    if spread == 0:
+        return Estimate(0.0, 0.0, 0.0)
+    ratio = spread / abs(center.estimate)
+    if center.lower <= 0 <= center.upper:
+        return Estimate(ratio, sd(values, level).lower / max(-center.lower, center.upper), math.inf)
+    influence = ((values - center.estimate) / spread) ** 2 / 2 - values / center.estimate
+    low, high = _spread_factors(influence, level)
+    return Estimate(ratio, ratio * low, ratio * high)
+
+
+def _spread_factors(influence: np.ndarray, level: float) -> tuple[float, float]:
+    """Bounds on a spread over its estimate, from each value's influence on its logarithm."""
+    freedom, tail = len(influence) - 1, (1 - level) / 2
+    normal = np.sqrt(freedom / stats.chi2.ppf([1 - tail, tail], freedom))
+    below, above = mean_margins(influence, level)
+    return min(float(normal[0]), math.exp(-below)), max(float(normal[1]), math.exp(above))
+
+
+def quantile(values: np.ndarray, share: float, level: float = 0.95) -> Estimate:
+    """A quantile between two order statistics, which holds for any distribution."""
+    ordered = np.concatenate([[-math.inf], np.sort(values), [math.inf]])
+    low, high = stats.binom.ppf([(1 - level) / 2, (1 + level) / 2], len(values), share).astype(int)
+    return Estimate(
+        float(np.quantile(values, share)), float(ordered[low]), float(ordered[high + 1])
+    )
+
+
+def probability(happened: np.ndarray, level: float = 0.95) -> Estimate:
+    """The share of true values, with the exact Clopper-Pearson interval."""
+    count, hits, tail = len(happened), int(np.sum(happened)), (1 - level) / 2
+    lower = stats.beta.ppf(tail, hits, count - hits + 1) if hits else 0.0
+    upper = stats.beta.ppf(1 - tail, hits + 1, count - hits) if hits < count else 1.0
+    return Estimate(hits / count, float(lower), float(upper))
+
+
+def tolerance_size(content: float, level: float) -> int:
+    """How many values make their extreme a bound on this share of any population."""
+    return math.ceil(math.log(1 - level) / math.log(content) - 1e-9)
+
+
+def allowable(values: np.ndarray, content: float, level: float = 0.95) -> Estimate:
+    """A value that `content` of the population exceeds: 0.90 is the B basis and 0.99 the A basis.
+
+    It is an order statistic from `tolerance_size` values up, and assumes normality below that.
+    """
+    count = len(values)
+    if count < 2:
+        return Estimate(math.nan, -math.inf, math.inf)
+    if count >= tolerance_size(content, level):
+        bound = np.sort(values)[max(int(stats.binom.ppf(1 - level, count, 1 - content)) - 1, 0)]
+    else:
+        factor = stats.nct.ppf(level, count - 1, stats.norm.ppf(content) * math.sqrt(count))
+        bound = values.mean() - factor / math.sqrt(count) * values.std(ddof=1)
+    return Estimate(float(bound), float(bound), math.inf)

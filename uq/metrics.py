@@ -1,0 +1,170 @@
+"""Response metrics of many curves at once. Forces have one curve per row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+COMPRESSION = (
+    "initial_stiffness",
+    "has_limit_load",
+    "limit_load",
+    "limit_displacement",
+    "load_drop",
+    "plateau_force",
+    "plateau_slope",
+    "onset_load",
+    "densification_displacement",
+)
+INDENTATION = ("force_at_1R", "force_at_2R", "force_at_3R", "largest_drop", "residual_depth")
+SHARED = ("peak_force", "absorbed_energy", "hysteresis", "densified_area")
+NAMES = COMPRESSION + INDENTATION + SHARED
+
+_RELEASE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Definition:
+    """What the metrics of one case depend on besides its curves."""
+
+    height: float = 1.0
+    window: tuple[float, float] | None = None
+    drop_threshold: float = 0.05
+    radius: float | None = None
+    """The indenter's, or None for compression."""
+    depths: tuple[float, ...] = ()
+
+
+@dataclass
+class Metrics:
+    """Values by name, and for each metric that is missing or may be, the reason."""
+
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)
+
+    def lack(self, reason: str, *names: str) -> None:
+        self.reasons |= dict.fromkeys(names, reason)
+
+
+def plateau_window(start: float, end: float) -> tuple[float, float]:
+    """From 35% to 80% of the way through the Maxwell interval."""
+    return start + 0.35 * (end - start), start + 0.80 * (end - start)
+
+
+def measure(
+    displacement: np.ndarray,
+    force: np.ndarray,
+    definition: Definition,
+    dense_area: np.ndarray | None = None,
+) -> Metrics:
+    """Every metric that applies, from the first loading branch and the unloading after it."""
+    peak = _run_length(np.diff(displacement) > 0)
+    x, f = displacement[: peak + 1], force[:, : peak + 1]
+    found = Metrics({"peak_force": f.max(axis=1), "absorbed_energy": np.trapezoid(f, x)})
+    if dense_area is not None:
+        found.values["densified_area"] = dense_area[:, peak]
+    depths = {f"force_at_{depth:g}": depth for depth in definition.depths}
+    if definition.radius:
+        depths |= {f"force_at_{count}R": count * definition.radius for count in (1, 2, 3)}
+    _forces_at(found, x, f, depths | {"initial_stiffness": 0.01 * definition.height})
+    if "initial_stiffness" in found.values:
+        rise = found.values["initial_stiffness"] - f[:, 0]
+        found.values["initial_stiffness"] = rise / (0.01 * definition.height)
+
+    end = peak + _run_length(np.diff(displacement[peak:]) < 0)
+    back, back_force = displacement[peak : end + 1][::-1], force[:, peak : end + 1][:, ::-1]
+    if end > peak:
+        shared = np.concatenate([back[:1], x[x > back[0]]])
+        loading = np.trapezoid(_interpolate(x, f, shared), shared)
+        found.values["hysteresis"] = loading - np.trapezoid(back_force, back)
+    else:
+        found.lack("the path does not unload", "hysteresis", "residual_depth")
+
+    if definition.radius:
+        found.lack("does not apply to indentation", *COMPRESSION[1:])
+        found.values["largest_drop"] = _falls(f).max(axis=1)
+        if end > peak:
+            light = _RELEASE_SHARE * found.values["peak_force"]
+            released = _crossing(back, back_force, light) - _crossing(x, f, light)
+            found.values["residual_depth"] = released
+            found.lack("the indenter is still loaded at the end of the cycle", "residual_depth")
+    else:
+        found.lack("applies to indentation only", *INDENTATION)
+        _limit_load(found, x, f, definition)
+        _plateau(found, x, f, definition.window)
+    return found
+
+
+def _run_length(holds: np.ndarray) -> int:
+    return int(np.argmin(np.append(holds, False)))
+
+
+def _interpolate(x: np.ndarray, f: np.ndarray, at: np.ndarray) -> np.ndarray:
+    right = np.clip(np.searchsorted(x, at), 1, len(x) - 1)
+    share = (at - x[right - 1]) / (x[right] - x[right - 1])
+    return f[:, right - 1] * (1 - share) + f[:, right] * share
+
+
+def _forces_at(found: Metrics, x: np.ndarray, f: np.ndarray, depths: Mapping[str, float]) -> None:
+    for name, depth in depths.items():
+        if depth <= x[-1] * (1 + 1e-9):
+            found.values[name] = _interpolate(x, f, np.array([depth]))[:, 0]
+        else:
+            found.lack(f"the path stops short of {depth:g}", name)
+
+
+def _crossing(x: np.ndarray, f: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Where each curve first rises through its level; NaN if it starts above."""
+    rows, right = np.arange(len(f)), (f > level[:, None]).argmax(axis=1)
+    low, high = f[rows, right - 1], f[rows, right]
+    share = (level - low) / np.where(right > 0, high - low, np.nan)
+    return x[right - 1] + share * (x[right] - x[right - 1])
+
+
+def _falls(f: np.ndarray) -> np.ndarray:
+    highest = np.maximum.accumulate(f, axis=1)
+    return (highest - f) / np.where(highest > 0, highest, np.inf)
+
+
+def _limit_load(found: Metrics, x: np.ndarray, f: np.ndarray, definition: Definition) -> None:
+    fallen = _falls(f) >= definition.drop_threshold
+    drops = fallen.any(axis=1)
+    before = np.where(np.arange(len(x)) <= fallen.argmax(axis=1)[:, None], f, -np.inf)
+    found.values["limit_load"] = np.where(drops, before.max(axis=1), np.nan)
+    found.values["limit_displacement"] = np.where(drops, x[before.argmax(axis=1)], np.nan)
+    found.lack(
+        f"the load never falls by {definition.drop_threshold:.0%}",
+        "limit_load",
+        "limit_displacement",
+    )
+    if definition.window and x[-1] < definition.window[0]:
+        found.lack("the path stops before a limit load can be ruled out", "has_limit_load")
+    else:
+        found.values["has_limit_load"] = drops.astype(float)
+
+
+def _plateau(
+    found: Metrics, x: np.ndarray, f: np.ndarray, window: tuple[float, float] | None
+) -> None:
+    names = ("load_drop", "plateau_force", "plateau_slope", "onset_load", COMPRESSION[-1])
+    if window is None:
+        return found.lack("the material has no Maxwell interval", *names)
+    if x[-1] < window[1] - 1e-9:
+        return found.lack(f"the path stops short of the window's end, {window[1]:.3g}", *names)
+    inside = (x >= window[0] - 1e-9) & (x <= window[1] + 1e-9)
+    if inside.sum() < 2:
+        return found.lack("the window holds fewer than two output points", *names)
+    middle, level = x[inside].mean(), f[:, inside].mean(axis=1)
+    slope = f[:, inside] @ (x[inside] - middle) / ((x[inside] - middle) ** 2).sum()
+    found.values |= {"plateau_force": level, "plateau_slope": slope}
+    last = np.flatnonzero(inside)[-1]
+    found.values["load_drop"] = _falls(f[:, : last + 1]).max(axis=1)
+    if (stiffness := found.values.get("initial_stiffness")) is not None:
+        gap = np.where(stiffness > slope, stiffness - slope, np.nan)
+        found.values["onset_load"] = stiffness * (level - slope * middle) / gap
+        found.lack("the plateau is steeper than the initial line", "onset_load")
+    energy = cumulative_trapezoid(f, x, initial=0)[:, last:]
+    best = last + (energy / np.maximum.accumulate(f, axis=1)[:, last:]).argmax(axis=1)
+    found.values["densification_displacement"] = np.where(best < len(x) - 1, x[best], np.nan)
+    return found.lack("the path ends before densification", "densification_displacement")

@@ -1,0 +1,129 @@
+"""Sobol indices from polynomial chaos, fitted by least squares to outputs that may be noisy."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+_MAX_DEGREE = 10
+_MAX_TERMS = 600
+_DRAWS = 400
+
+
+class Indices(NamedTuple):
+    """Shares of each output's whole variance; NaN where an output does not vary.
+
+    `first`, `total` and `unexplained` start with an axis of (estimate, lower, upper).
+    """
+
+    first: np.ndarray
+    total: np.ndarray
+    unexplained: np.ndarray
+    error: np.ndarray
+    """The leave-one-out mean square error."""
+    degree: np.ndarray
+
+    @classmethod
+    def blank(cls, outputs: int, inputs: int) -> "Indices":
+        shapes = [(3, outputs, inputs), (3, outputs, inputs), (3, outputs), (outputs,), (outputs,)]
+        return cls(*(np.full(shape, np.nan) for shape in shapes))
+
+
+def specimens_needed(inputs: int) -> int:
+    return max(8, 2 * (inputs + 1))
+
+
+def sobol_indices(
+    distributions: Sequence[Any], inputs: np.ndarray, outputs: np.ndarray, level: float = 0.95
+) -> Indices:
+    """`inputs` has a column for each chaospy distribution, and `outputs` a column for each output.
+
+    Each output gets the degree and the order of interaction with the least leave-one-out error.
+    """
+    count, width = inputs.shape
+    result = Indices.blank(outputs.shape[1], width)
+    spread = outputs.std(axis=0, ddof=1)
+    varies = spread > 1e-9 * np.abs(outputs).max(axis=0)
+    scaled = (outputs - outputs.mean(axis=0)) / np.where(varies, spread, 1)
+    best = np.where(varies, np.inf, 0)
+    tables = [_orthonormal(each, inputs[:, index]) for index, each in enumerate(distributions)]
+    for powers in _bases(width, min(count // 2, _MAX_TERMS)):
+        design = math.prod(table[:, powers[:, index]] for index, table in enumerate(tables))
+        q, r = np.linalg.qr(design)
+        if not np.isfinite(r).all() or np.linalg.cond(r) > 1e8:
+            continue
+        residuals = scaled - q @ (q.T @ scaled)
+        leverage = np.minimum((q**2).sum(axis=1, keepdims=True), 1 - 1e-9)
+        errors = ((residuals / (1 - leverage)) ** 2).mean(axis=0)
+        inverse = np.linalg.inv(r)
+        for column in np.flatnonzero(errors < 0.98 * best - 1e-12):  # ties go to the smaller basis
+            best[column] = result.error[column] = errors[column]
+            result.degree[column] = powers.sum(axis=1).max()
+            coefficients = inverse @ (q.T @ scaled[:, column])
+            shares = _shares(powers, coefficients, inverse, residuals[:, column], level)
+            result.first[:, column], result.total[:, column] = (
+                shares[:, :width],
+                shares[:, width:-1],
+            )
+            result.unexplained[:, column] = shares[:, -1]
+    return result
+
+
+def _orthonormal(distribution: Any, values: np.ndarray) -> np.ndarray:
+    """Each degree's polynomial at the values, by the recurrence: monomials would lose digits."""
+    import chaospy
+
+    # A fine discrete stand-in gives every family a recurrence. Standard units keep it well scaled.
+    scores = np.linspace(-7, 7, 1401)
+    abscissas, weights = distribution.inv(stats.norm.cdf(scores)), stats.norm.pdf(scores)
+    weights /= weights.sum()
+    center = abscissas @ weights
+    scale = np.sqrt((abscissas - center) ** 2 @ weights)
+    shifts, norms = chaospy.lanczos(_MAX_DEGREE, (abscissas - center) / scale, weights)
+    x, table = (values - center) / scale, [np.zeros(len(values)), np.ones(len(values))]
+    for degree in range(_MAX_DEGREE):
+        raised = (x - shifts[degree]) * table[-1] - np.sqrt(norms[degree]) * table[-2]
+        table.append(raised / np.sqrt(norms[degree + 1]))
+    return np.transpose(table[1:])
+
+
+def _bases(width: int, most_terms: int) -> Iterator[np.ndarray]:
+    """Tables of powers, one row a term and the constant first, by degree and interaction order."""
+    for degree in range(1, _MAX_DEGREE + 1):
+        terms = [np.zeros(width, int)]
+        for order in range(1, min(degree, width, 4) + 1):
+            if len(terms) + math.comb(width, order) * math.comb(degree, order) > most_terms:
+                break
+            for chosen in itertools.combinations(range(width), order):
+                for ends in itertools.combinations(range(1, degree + 1), order):
+                    terms.append(np.zeros(width, int))
+                    terms[-1][list(chosen)] = np.diff([0, *ends])
+            yield np.array(terms)
+
+
+def _shares(
+    powers: np.ndarray,
+    coefficients: np.ndarray,
+    inverse: np.ndarray,
+    residuals: np.ndarray,
+    level: float,
+) -> np.ndarray:
+    """(estimate, lower, upper) of the first-order, total and unexplained shares."""
+    involved = powers[1:] > 0
+    members = np.hstack([involved & (involved.sum(axis=1, keepdims=True) == 1), involved])
+    noise = residuals @ residuals / (len(residuals) - len(powers))
+    generator = np.random.default_rng(0)
+    errors = np.sqrt(noise) * generator.standard_normal((_DRAWS, len(powers))) @ inverse[1:].T
+    noise_error = np.std(residuals**2) / max(np.mean(residuals**2), 1e-300)
+    noise_error /= np.sqrt(len(residuals) - len(powers))
+    noises = noise * np.exp(noise_error * np.append(0, generator.standard_normal(_DRAWS)))
+    # Noise adds its own variance to each squared coefficient, once in the fit and again in a draw.
+    bias = noise * (inverse[1:] ** 2).sum(axis=1)
+    parts = np.vstack([coefficients[1:] ** 2 - bias, (coefficients[1:] + errors) ** 2 - 2 * bias])
+    whole = np.maximum(parts.sum(axis=1), 0) + noises
+    shares = np.clip(np.column_stack([parts @ members, noises]) / whole[:, None], 0, 1)
+    lower, upper = np.quantile(shares[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return np.array([shares[0], np.minimum(lower, shares[0]), np.maximum(upper, shares[0])])
