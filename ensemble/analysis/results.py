@@ -141,9 +141,7 @@ def sample_of(results: Results, case: int, name: str = "case") -> Sample:
     return samples[case]
 
 
-def statistic_rows(
-    results: Results, level: float, control_variates: bool = False
-) -> list[Row]:
+def statistic_rows(results: Results, level: float, control_variates: bool = False) -> list[Row]:
     require_share("level", level)
     samples, precision = samples_of(results), results.campaign.precision
     rows = statistics.summary_rows(samples, level)
@@ -152,9 +150,7 @@ def statistic_rows(
     return rows
 
 
-def exceedance_rows(
-    results: Results, metric: str, threshold: float, level: float
-) -> list[Row]:
+def exceedance_rows(results: Results, metric: str, threshold: float, level: float) -> list[Row]:
     require_share("level", level)
     samples = samples_of(results)
     require_choice("metric", metric, metric_names(samples))

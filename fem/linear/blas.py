@@ -7,13 +7,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import get_cython_function_address, intrinsic
 
-POTRF, TRTRI, TRMM, SYRK, GEMV = range(5)
+POTRF, TRTRI, SYRK, GEMM, GEMV = range(5)
 
 
 def routines(dtype: type) -> np.ndarray:
     """The routines' addresses. Kernels take them as data, which keeps the kernels cacheable."""
     prefix = "s" if dtype == np.float32 else "d"
-    homes = {"potrf": "lapack", "trtri": "lapack", "trmm": "blas", "syrk": "blas", "gemv": "blas"}
+    homes = {"potrf": "lapack", "trtri": "lapack", "syrk": "blas", "gemm": "blas", "gemv": "blas"}
     return np.array(
         [
             get_cython_function_address(f"scipy.linalg.cython_{home}", prefix + name)

@@ -7,10 +7,13 @@ loses no accuracy, and halves the memory that each solve must read.
 import numpy as np
 
 from fem.compiled import kernel
-from fem.linear.blas import GEMV, POTRF, SYRK, TRMM, TRTRI, call, routines
+from fem.linear.blas import GEMM, GEMV, POTRF, SYRK, TRTRI, call, routines
 from fem.linear.elimination import Fronts
 
-_LETTERS = np.frombuffer(b"LNRT", np.uint8).copy()
+_LETTERS = np.frombuffer(b"LNT", np.uint8).copy()
+# Below these sizes, LAPACK spends longer setting up than computing.
+_NARROW = 32
+_SHORT = 128
 
 
 class Cholesky:
@@ -47,7 +50,7 @@ def _addresses(scalars: tuple) -> tuple:
     letters, constants, sizes = scalars
     letter, constant, size = letters.ctypes.data, constants.ctypes.data, sizes.ctypes.data
     return (
-        (letter, letter + 1, letter + 2, letter + 3),
+        (letter, letter + 1, letter + 2),
         (constant, constant + constants.itemsize, constant + 2 * constants.itemsize),
         (size, size + 4, size + 8, size + 12, size + 16),
     )
@@ -73,6 +76,31 @@ def _add_children(
 
 
 @kernel
+def _invert_narrow(panel: np.ndarray, width: int, work: np.ndarray) -> bool:
+    """Replace the panel's top block A by L⁻¹, by eliminating on the rows of [A | I]."""
+    stride = len(panel) // width
+    work[:width] = 0
+    for column in range(width):
+        work[column, _NARROW + column] = 1
+        for row in range(column, width):
+            work[column, row] = panel[column * stride + row]
+    pivot_row = work[_NARROW]
+    for pivot in range(width):
+        if not work[pivot, pivot] > 0:
+            return False
+        scale = work.dtype.type(1) / np.sqrt(work[pivot, pivot])
+        for entry in range(2 * _NARROW):
+            pivot_row[entry] = scale * work[pivot, entry]
+        for column in range(pivot + 1):
+            panel[column * stride + pivot] = pivot_row[_NARROW + column]
+        for row in range(pivot + 1, width):
+            multiple = pivot_row[row]
+            for entry in range(2 * _NARROW):
+                work[row, entry] -= multiple * pivot_row[entry]
+    return True
+
+
+@kernel
 def _factor(
     fronts: Fronts,
     values: np.ndarray,
@@ -81,8 +109,10 @@ def _factor(
     blas: np.ndarray,
     scalars: tuple,
 ) -> bool:
-    (lower, plain, right, transposed), (zero, one, minus), (k, b, m, info, _) = _addresses(scalars)
+    (lower, plain, transposed), (zero, one, minus), (k, b, m, info, _) = _addresses(scalars)
     sizes = scalars[2]
+    narrow = np.empty((_NARROW + 1, 2 * _NARROW), panels.dtype)
+    scratch = np.empty(np.diff(fronts.panel_start).max(), panels.dtype)
     for entry in range(len(values)):
         panels[fronts.entry_position[entry]] = values[entry]
     for front in range(len(fronts.child)):
@@ -92,15 +122,22 @@ def _factor(
         panel = panels[fronts.panel_start[front] : fronts.panel_start[front + 1]]
         _add_children(fronts, front, updates, panel, 0, width)
         top, bottom = panel.ctypes.data, panel[width:].ctypes.data
-        call(blas[POTRF], (lower, k, top, m, info))
-        if sizes[3] != 0:
+        if width > _NARROW:
+            call(blas[POTRF], (lower, k, top, m, info))
+            if sizes[3] != 0:
+                return False
+            call(blas[TRTRI], (lower, plain, k, top, m, info))
+        elif not _invert_narrow(panel, width, narrow):
             return False
-        call(blas[TRTRI], (lower, plain, k, top, m, info))
         if height > 0:
             update = updates[fronts.update_start[front] : fronts.update_start[front] + height**2]
-            call(blas[TRMM], (right, lower, transposed, plain, b, k, one, top, m, bottom, m))
-            call(blas[SYRK], (lower, plain, b, k, minus, bottom, m, zero, update.ctypes.data, b))
-            call(blas[TRMM], (right, lower, plain, plain, b, k, minus, top, m, bottom, m))
+            l21, out = scratch.ctypes.data, update.ctypes.data
+            call(blas[GEMM], (plain, transposed, b, k, k, one, bottom, m, top, m, zero, l21, b))
+            call(blas[GEMM], (plain, plain, b, k, k, minus, l21, b, top, m, zero, bottom, m))
+            if height > _SHORT:
+                call(blas[SYRK], (lower, plain, b, k, minus, l21, b, zero, out, b))
+            else:
+                call(blas[GEMM], (plain, transposed, b, b, k, minus, l21, b, l21, b, zero, out, b))
             _add_children(fronts, front, updates, update, width, width + height)
     return True
 
@@ -114,7 +151,7 @@ def _solve(
     blas: np.ndarray,
     scalars: tuple,
 ) -> np.ndarray:
-    (_, plain, _, transposed), (zero, one, _), (k, _, m, _, unit) = _addresses(scalars)
+    (_, plain, transposed), (zero, one, _), (k, _, m, _, unit) = _addresses(scalars)
     sizes, vector, dense = scalars[2], work[0], work[1]
     for index, unknown in enumerate(fronts.order):
         vector[index] = right_side[unknown]

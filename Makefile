@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STUDIES := baseline disorder patterns length-ratio structural-scale strong-disorder cycles \
+	indentation indentation-cycle gallery map
+
+.PHONY: demo test lint studies
+
+demo: $(VENV)/installed
+	$(BIN)/crushband run quickstart --out out/quickstart.zarr
+	$(BIN)/crushband stats out/quickstart.zarr
+	$(BIN)/crushband bands out/quickstart.zarr --out out/quickstart.png
+	$(BIN)/crushband report out/quickstart.zarr --out out/quickstart.html
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+studies: $(VENV)/installed
+	for study in $(STUDIES); do $(BIN)/crushband run $$study --out out/$$study.zarr || exit; done
+	$(BIN)/crushband findings out --out docs/findings.md
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/installed

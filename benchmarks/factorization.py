@@ -1,0 +1,42 @@
+"""Our Cholesky factorization against CHOLMOD's, in the same order. Needs `pip install cvxopt`."""
+
+import timeit
+from collections.abc import Callable
+
+import cvxopt
+import numpy as np
+from common import header, row
+from cvxopt import cholmod
+from scaling import specimen
+
+from ensemble.threads import one_blas_thread
+from fem.linear.cholesky import Cholesky
+from fem.potential import Potential
+from fem.tangent import Tangent
+
+
+def milliseconds(work: Callable) -> str:
+    return f"{1e3 * min(timeit.repeat(work, number=1, repeat=15)):.1f}"
+
+
+def compare(size: int) -> list[str]:
+    rig, material, fields = specimen(size)
+    space, ours = rig.space, Cholesky(rig.space.fronts)
+    values = Tangent(Potential(rig, material, fields), ours, ~rig.fixed).values(space.undeformed())
+    matrix = cvxopt.spmatrix(values, space.pattern.rows.tolist(), space.pattern.columns.tolist())
+    theirs = cholmod.symbolic(matrix, p=cvxopt.matrix(space.fronts.order.tolist()))
+    right_side = np.ones(space.size)
+    return [
+        milliseconds(lambda: ours.update(values)),
+        milliseconds(lambda: cholmod.numeric(matrix, theirs)),
+        milliseconds(lambda: ours.solve(right_side)),
+        milliseconds(lambda: cholmod.solve(theirs, cvxopt.matrix(right_side))),
+    ]
+
+
+if __name__ == "__main__":
+    cholmod.options["nmethods"] = 1
+    header("mesh", "factor, ms", "CHOLMOD", "solve, ms", "CHOLMOD")
+    with one_blas_thread():
+        for size in (32, 64, 128):
+            row([f"{size} × {size}", *compare(size)])

@@ -1,0 +1,105 @@
+"""The page that sets the paper's findings beside ours."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from ensemble.analysis import tables
+from ensemble.analysis.results import Results, samples_of
+from ensemble.analysis.statistics import metric_rows
+from ensemble.analysis.wording import with_interval
+from ensemble.plots import canvas
+from studies import figures
+from studies.catalogue import descriptions
+from studies.findings import FINDINGS
+from studies.verdicts import overall
+from uq.errors import InputError
+
+_INTRODUCTION = """# The paper's findings
+
+The paper is Joshi, Tan, Hamel, Gaitanaros and Bouklas, *Influence of Heterogeneity on the Response
+of Architected Metamaterials*, arXiv:2604.25075. `make studies` runs the bundled studies, and
+`crushband findings` writes this page from their stores. Every study uses the
+[default constants](model.md#constants), some of which are ours.
+
+Each finding is split into claims that a quantity lies in a range. A claim is **reproduced** if our
+95% interval lies inside the range, **not reproduced** if it lies outside, and **inconclusive**
+otherwise. A finding takes the worst verdict of its claims. Differences are paired by realization.
+
+The paper states most findings in words, so the ranges are ours: a drop is a fall of 5%, a flat
+plateau has a slope under 1, and specimens agree if their force has a CV under 2%."""
+
+
+def write_page(folder: Path, page: Path) -> None:
+    names = [name for name in descriptions() if name != "quickstart"]
+    for name in names:
+        if not (folder / f"{name}.zarr").exists():
+            raise InputError(
+                f"{name} has not been run; `crushband run {name} --out {folder / name}.zarr`"
+            )
+    stores = {name: Results(folder / f"{name}.zarr") for name in names}
+    text = "\n\n".join(_paragraphs(stores, page.parent)) + "\n"
+    page.write_text(text, encoding="utf-8")
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _paragraphs(stores: dict[str, Results], folder: Path) -> Iterator[str]:
+    def image(name: str, ax: Axes) -> str:
+        canvas.save(ax, folder / "figures" / f"{name}.png", dpi=80)
+        return f"![{descriptions().get(name, name)}](figures/{name}.png)"
+
+    def study(name: str) -> Iterator[str]:
+        yield image(name, figures.study_figure(name, stores[name]))
+        if notes := tables.caveats(samples_of(stores[name])):
+            yield "\n".join(f"- {note}." for note in notes)
+
+    judged = [
+        (f"{i}. {f.title}", f.studies, list(f.claims(stores))) for i, f in enumerate(FINDINGS, 1)
+    ]
+    yield _INTRODUCTION
+    yield _table(["finding", "verdict"], [(title, overall(claims)) for title, _, claims in judged])
+    drawn = set()
+    for title, names, claims in judged:
+        yield f"## {title}"
+        yield f"**{overall(claims).capitalize()}**, from {' and '.join(f'`{n}`' for n in names)}."
+        header = ["the paper", "quantity", "range", "ours", "n", "verdict"]
+        yield _table(header, [claim.cells() for claim in claims])
+        for name in (name for name in names if name not in drawn):
+            drawn.add(name)
+            yield from study(name)
+    yield "## The plateau slope against correlation length"
+    yield _slopes(stores["length-ratio"], stores["structural-scale"])
+    yield "## Where the drop disappears"
+    yield "The paper has no such map. A specimen has a limit load if its force falls by 5%."
+    yield from study("map")
+    yield "## Random fields"
+    yield from study("gallery")
+    yield "## The uniform material"
+    yield "These are the closed forms of the paper's Appendix B, from `crushband.UniformPath`."
+    yield image("bulk-moduli", figures.bulk_moduli())
+    yield image("energies", figures.energies())
+    yield "## Commands and costs"
+    header = ["command", "ℓnl", "cases", "finished", "failed", "core minutes"]
+    yield _table(header, [_cost(name, results) for name, results in stores.items()])
+
+
+def _slopes(*stores: Results) -> str:
+    rows = []
+    for sample in (sample for results in stores for sample in samples_of(results)):
+        disorder = sample.case.settings.heterogeneity
+        estimates = metric_rows(sample, "plateau_slope", 0.95, ["mean", "sd"])
+        ratio = f"{disorder.length_ratio:g}" if disorder else ""
+        rows.append([ratio, len(sample.rows), *(with_interval(row, 3) for row in estimates)])
+    return _table(["ℓcorr/ℓnl", "n", "mean", "sd"], rows)
+
+
+def _cost(name: str, results: Results) -> list[object]:
+    status, length = results.status(), results.campaign.material.nonlocal_length
+    counts = len(status), status["finished"].sum(), status["failed"].sum()
+    minutes = f"{status['core_seconds'].sum() / 60:.1f}"
+    return [f"`crushband run {name}`", f"1/{1 / length:g}", *counts, minutes]

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+import skfem
+from skfem.helpers import ddot, det, dot, grad, identity, inv, transpose
+
+from fem.compression import ConfinedCompression
+from fem.material import FIELD_PARAMETERS, Material
+from fem.medium import MediumIndentation
+from fem.medium_law import Medium, MediumLaw
+from fem.meshes import unstructured_mesh
+from fem.potential import Potential
+from fem.rigid import RigidIndentation
+
+MATERIAL, DURATION = Material(nonlocal_length=0.1), 0.01
+RIGS = {
+    "compression": lambda mesh: ConfinedCompression(mesh),
+    "rigid": lambda mesh: RigidIndentation(mesh, 0.3),
+    "medium": lambda mesh: MediumIndentation(mesh, 0.3, Medium(0.1, 3.0, 2.0, 0.5)),
+}
+
+
+def disturbed(kind, size, amount):
+    generator, mesh = np.random.default_rng(0), unstructured_mesh(size)
+    fields = {
+        name: getattr(MATERIAL, name) * generator.uniform(0.8, 1.2, mesh.nvertices)
+        for name in FIELD_PARAMETERS
+    }
+    potential = Potential(RIGS[kind](mesh), MATERIAL, fields)
+    space = potential.space
+    state, previous = space.undeformed() + amount * generator.standard_normal((2, space.size))
+    state[space.nonlocal_dofs.start :] -= generator.uniform(
+        0, 0.5, space.size - space.nonlocal_dofs.start
+    )
+    potential.begin_step(previous, DURATION)
+    potential.contact.move_to(0.02)
+    return potential, fields, state, previous
+
+
+@pytest.mark.parametrize("kind", RIGS)
+def test_derivatives_match_finite_differences(kind):
+    potential, _, state, _ = disturbed(kind, 1 / 8, 3e-4)
+    gradient = potential.evaluate(state)[1]
+    tangent = potential.space.pattern.matrix(potential.tangent(state))
+    for direction in 1e-7 * np.random.default_rng(1).standard_normal((3, len(state))):
+        ahead, behind = potential.evaluate(state + direction), potential.evaluate(state - direction)
+        assert (ahead[0] - behind[0]) / 2 == pytest.approx(gradient @ direction, rel=1e-5)
+        assert (ahead[1] - behind[1]) / 2 == pytest.approx(tangent @ direction, rel=1e-5, abs=1e-13)
+
+
+def test_compiled_assembly_matches_plain_forms():
+    potential, fields, state, previous = disturbed("compression", 1 / 17, 1e-3)  # several blocks
+    mesh, dofs = potential.space.mesh, potential.space.nonlocal_dofs
+    vector = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementTriP2()), intorder=4)
+    scalar = vector.with_element(skfem.ElementTriP1())
+    mu, kappa, alpha, beta = (scalar.interpolate(fields[name]) for name in FIELD_PARAMETERS)
+    u, ratio = vector.interpolate(state[: dofs.start]), scalar.interpolate(state[dofs])
+    c, diffusion, drag = MATERIAL.c, 2 * MATERIAL.nonlocal_length**2, MATERIAL.eta / DURATION
+    F = grad(u) + identity(u)
+    J, H, y = det(F), transpose(inv(F)), 1 - ratio
+    well, pressure = y**2 / 2 - beta * y, kappa * np.log(J) - mu + 2 * c * (J - ratio) * J
+    lag = ratio - scalar.interpolate(previous[dofs])
+
+    forces = skfem.LinearForm(lambda v, _: ddot(mu * F + pressure * H, grad(v))).assemble(vector)
+    micro = skfem.LinearForm(
+        lambda q, _: (
+            (-alpha * well * (y - beta) - 2 * c * (J - ratio) + drag * lag) * q
+            + diffusion * dot(grad(ratio), grad(q))
+        )
+    ).assemble(scalar)
+    uu = skfem.BilinearForm(
+        lambda w, v, _: (
+            mu * ddot(grad(w), grad(v))
+            + (kappa + 2 * c * (2 * J - ratio) * J) * ddot(H, grad(w)) * ddot(H, grad(v))
+            - pressure * np.einsum("il...,kl...,kj...,ij...", H, grad(w), H, grad(v))
+        )
+    ).assemble(vector)
+    uj = skfem.BilinearForm(lambda q, v, _: -2 * c * J * q * ddot(H, grad(v))).assemble(
+        scalar, vector
+    )
+    jj = skfem.BilinearForm(
+        lambda p, q, _: (
+            (alpha * ((y - beta) ** 2 + well) + 2 * c + drag) * p * q
+            + diffusion * dot(grad(p), grad(q))
+        )
+    ).assemble(scalar)
+
+    assert potential.evaluate(state)[1] == pytest.approx(np.append(forces, micro), abs=1e-10)
+    tangent = potential.space.pattern.matrix(potential.tangent(state))
+    assert abs(tangent - skfem.bmat([[uu, uj], [uj.T, jj]])).max() < 1e-9
+
+
+def test_the_mediums_density_is_the_papers():
+    F, ratio, p = np.array([[1.1, 0.3], [-0.1, 0.4]]), 0.7, 0.05
+    J, tau = np.linalg.det(F), (F[0, 1] - F[1, 0]) / np.trace(F)
+    expected = (
+        J ** (-2 / 3) * ((F**2).sum() + 1) - 3 + 3 * (tau - p) ** 2 + 2 * (J - ratio) ** 2
+    ) / 2
+    strains = np.array([*F.ravel(), ratio, p])[:, None]
+    density = MediumLaw(Medium(0.1, 3.0, 2.0, 0.5)).stress(0, strains, np.empty((6, 1)))
+    assert density == pytest.approx(0.1 * expected)
+
+
+def test_an_inverted_element_has_infinite_energy():
+    potential, _, state, _ = disturbed("compression", 1 / 4, 0.2)
+    assert potential.evaluate(state)[0] == np.inf

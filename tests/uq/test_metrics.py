@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from fem.path import stations
+from uq.metrics import Definition, measure, plateau_window
+
+X = stations([0.8], 0.005)
+WINDOW = Definition(window=plateau_window(0.1408, 0.6931))
+DROPPING = np.interp(X, [0, 0.1, 0.2, 0.7, 0.8], [0, 4, 3, 3.5, 20])
+RISING = np.interp(X, [0, 0.1, 0.7, 0.8], [0, 3, 4.2, 20])
+
+
+def test_the_default_window():
+    assert WINDOW.window == pytest.approx((0.334, 0.583), abs=5e-4)
+
+
+def test_piecewise_linear_curves():
+    found = measure(X, np.array([DROPPING, RISING]), WINDOW).values
+    expected = {
+        "initial_stiffness": [40, 30],
+        "has_limit_load": [1, 0],
+        "limit_load": [4, np.nan],
+        "limit_displacement": [0.1, np.nan],
+        "load_drop": [0.25, 0],
+        "plateau_slope": [1, 2],
+        "plateau_force": [2.8 + 0.4575, 2.8 + 2 * 0.4575],
+        "onset_load": [40 * 2.8 / 39, 3],
+        "densification_displacement": [0.7, 0.7],
+        "absorbed_energy": [0.2 + 0.35 + 1.625 + 1.175, 0.15 + 2.16 + 1.21],
+        "peak_force": [20, 20],
+    }
+    assert set(found) == set(expected)
+    for name, values in expected.items():
+        assert found[name] == pytest.approx(values, nan_ok=True), name
+
+
+def test_the_limit_load_is_the_peak_before_the_first_large_fall():
+    force = np.interp(X, [0, 0.1, 0.15, 0.2, 0.25, 0.4, 0.5], [0, 4, 3.9, 4.2, 3.8, 6, 2])[None]
+    assert measure(X, force, WINDOW).values["limit_load"] == pytest.approx(4.2)
+    assert measure(X, force, Definition(drop_threshold=0.02)).values["limit_load"] == pytest.approx(
+        4
+    )
+
+
+@pytest.mark.parametrize(("back_to", "area"), [(0.0, 0.6 * 0.6 / 2), (0.3, 0.09 - 0.3 * 0.3 / 2)])
+def test_hysteresis_is_the_enclosed_area(back_to, area):
+    x = stations([0.3, 0.6, back_to, 0.5], 0.005)
+    force = 5 * x - (0.6 - x) * (np.arange(len(x)) > 120)
+    assert measure(x, force[None], WINDOW).values["hysteresis"] == pytest.approx(area)
+
+
+def test_what_does_not_apply_has_a_reason():
+    short = measure(X[:41], DROPPING[None, :41], WINDOW)
+    assert "plateau_slope" not in short.values and "stops short" in short.reasons["plateau_slope"]
+    assert "has_limit_load" not in short.values
+    assert "no Maxwell" in measure(X, RISING[None], Definition()).reasons["onset_load"]
+
+
+def test_indentation():
+    x = stations([0.6, 0.0], 0.005)
+    force = np.where(np.arange(len(x)) <= 120, 5 * x, np.maximum(6 * (x - 0.1), 0))
+    found = measure(x, force[None], Definition(radius=0.2, depths=(0.05, 0.7)), x[None])
+    for name, value in {"force_at_2R": 2, "force_at_0.05": 0.25, "densified_area": 0.6}.items():
+        assert found.values[name] == pytest.approx(value)
+    assert found.values["residual_depth"] == pytest.approx(0.1, abs=0.002)
+    assert (
+        "indentation" in found.reasons["plateau_slope"] and "short" in found.reasons["force_at_0.7"]
+    )
