@@ -21,7 +21,7 @@ def random_fields(mesh: skfem.MeshTri, length: float, cv: float = 0.1) -> dict[s
     field = MaternField(mesh, length)
     return {
         name: getattr(Material(), name)
-        * lognormal_factor(field.sample(stream(0, 0, name)), field.vertex_areas, cv, "spatial_mean")
+        * lognormal_factor(field.sample(stream(0, 0, name)), field.mass, cv, "spatial_mean")
         for name in FIELD_PARAMETERS
     }
 

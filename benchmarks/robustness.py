@@ -1,4 +1,4 @@
-"""Small specimens over the whole range of disorder, on both meshes, with cycles: all must finish."""
+"""Small specimens over the range of disorder, on both meshes, with cycles: all must finish."""
 
 import sys
 import tempfile

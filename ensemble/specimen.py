@@ -10,6 +10,7 @@ import numpy as np
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
 from ensemble.campaign.geometry import Geometry
+from ensemble.campaign.sections import HeterogeneitySection
 from fem.compression import ConfinedCompression
 from fem.material import FIELD_PARAMETERS
 from fem.medium import MediumIndentation
@@ -43,12 +44,11 @@ class Specimen:
         settings = self.drawn.settings
         if (disorder := settings.heterogeneity) is None:
             return {}
-        length = disorder.length_ratio * settings.material.nonlocal_length
-        field = _matern_field(self.case.geometry, length)
+        field = self._field(disorder)
         return {
             name: lognormal_factor(
                 field.sample(stream(settings.seed, self.index, name), direct=self.direct),
-                field.vertex_areas,
+                field.mass,
                 disorder.cv,
                 disorder.normalization,
             )
@@ -73,13 +73,11 @@ class Specimen:
 
     @property
     def realized_cv(self) -> np.ndarray:
-        factors = self.random_factors
-        return np.array(
-            [
-                spatial_cv(factors[name], self.areas) if name in factors else 0.0
-                for name in FIELD_PARAMETERS
-            ]
-        )
+        found = dict.fromkeys(FIELD_PARAMETERS, 0.0)
+        if disorder := self.drawn.settings.heterogeneity:
+            for name, factor in self.random_factors.items():
+                found[name] = spatial_cv(factor, self._field(disorder).mass)
+        return np.array(list(found.values()))
 
     @property
     def rig(self) -> Rig:
@@ -106,6 +104,10 @@ class Specimen:
         )
         response.force *= self.drawn.material.mu / self.case.material.mu
         return response
+
+    def _field(self, disorder: HeterogeneitySection) -> MaternField:
+        length = disorder.length_ratio * self.drawn.settings.material.nonlocal_length
+        return _matern_field(self.case.geometry, length)
 
 
 @lru_cache(maxsize=16)

@@ -7,8 +7,8 @@ from fem.material import Material
 from fem.rig import Contact, Rig
 from fem.space import Space
 
-_POINTS = np.linspace(0, 1, 5)
-_BOOLE_WEIGHTS = np.array([7, 32, 12, 32, 7]) / 90
+_POINTS = np.linspace(0, 1, 9)
+_BOOLE_WEIGHTS = np.array([7, 32, 12, 32, 14, 32, 12, 32, 7]) / 180
 _EDGE_SHAPES = np.array(
     [(1 - _POINTS) * (1 - 2 * _POINTS), _POINTS * (2 * _POINTS - 1), 4 * _POINTS * (1 - _POINTS)]
 ).T
@@ -31,7 +31,7 @@ class RigidIndentation(Rig):
 
 
 class Circle(Contact):
-    """∫ max(0, λ − k gap)² / 2k over the top, at five points an edge."""
+    """∫ max(0, λ − k gap)² / 2k over the top, at nine points an edge."""
 
     def __init__(self, rig: RigidIndentation, penalty: float) -> None:
         self._space, self._radius, self._least_penalty = rig.space, rig.radius, penalty

@@ -44,7 +44,7 @@ class Claim:
         above, below = number(self.above, 3), number(self.below, 3)
         test = f"> {above}" if self.below == math.inf else f"{above} to {below}"
         test = f"< {below}" if self.above == -math.inf else test
-        interval = f" [{number(lower, 3)}, {number(upper, 3)}]" * (lower != upper)
+        interval = f" [{number(lower, 3)}, {number(upper, 3)}]" * bool(lower != upper)
         return [
             self.text,
             self.quantity,

@@ -22,31 +22,32 @@ def matern_correlation(distance: np.ndarray, length: float) -> np.ndarray:
 
 
 class MaternField:
-    """Zero mean, unit variance, ν = 1: (γK + δM + √(γδ)/1.42 M_boundary) g = M^½ ω."""
+    """Zero mean, unit variance, ν = 1: (γK + δM + √(γδ)/1.42 M_boundary) g = M^½ ω.
+
+    M^½ is that of the lumped mass, as in the paper. On a coarse mesh the vertex values then scatter
+    by more than 1, which makes up for what interpolation loses between them.
+    """
 
     def __init__(self, mesh: skfem.MeshTri, length: float) -> None:
         basis = skfem.Basis(mesh, skfem.ElementTriP1())
         rate = np.sqrt(8) / length
         gamma = 1 / (rate * np.sqrt(4 * np.pi))
         delta = gamma * rate**2
+        self.mass = sparse.csr_array(mass.assemble(basis))
         self._operator = sparse.csr_array(
             gamma * laplace.assemble(basis)
-            + delta * mass.assemble(basis)
+            + delta * self.mass
             + np.sqrt(gamma * delta) / _ROBIN_DIVISOR * mass.assemble(basis.boundary())
         )
         # Local weighting needs no randomly started eigenvalue estimate, so samples repeat exactly.
         self._multigrid = pyamg.smoothed_aggregation_solver(
             self._operator, smooth=("jacobi", {"weighting": "local"})
         ).aspreconditioner()
-        self._triangles, self._areas = mesh.t, basis.dx.sum(axis=1)
-        self.vertex_areas = self._to_vertices(self._areas / 3)
+        self._root_mass = np.sqrt(self.mass.sum(axis=1))
 
     def sample(self, generator: np.random.Generator, *, direct: bool = False) -> np.ndarray:
         """One field's vertex values. `direct` gives the same field, faster over thousands."""
-        # An element's mass matrix is area/12 (I + 11ᵀ), so this noise has covariance M exactly.
-        own = np.sqrt(self.vertex_areas / 4) * generator.standard_normal(len(self.vertex_areas))
-        shared = np.sqrt(self._areas / 12) * generator.standard_normal(len(self._areas))
-        noise = own + self._to_vertices(shared)
+        noise = self._root_mass * generator.standard_normal(len(self._root_mass))
         if direct:
             return self._factor.solve(noise)
         field, failed = cg(self._operator, noise, rtol=1e-10, maxiter=500, M=self._multigrid)
@@ -58,18 +59,20 @@ class MaternField:
     def _factor(self) -> SuperLU:
         return splu(self._operator.tocsc())
 
-    def _to_vertices(self, per_triangle: np.ndarray) -> np.ndarray:
-        return np.bincount(self._triangles.ravel(), np.tile(per_triangle, 3))
+
+def spatial_mean(values: np.ndarray, mass_matrix: sparse.csr_array) -> float:
+    """The mean over the specimen of the field that interpolates these vertex values."""
+    return float((mass_matrix @ values).sum() / mass_matrix.data.sum())
 
 
-def spatial_cv(values: np.ndarray, areas: np.ndarray) -> float:
-    """The area-weighted standard deviation of vertex values, over their mean."""
-    mean = np.average(values, weights=areas)
-    return float(np.sqrt(np.average((values - mean) ** 2, weights=areas)) / mean)
+def spatial_cv(values: np.ndarray, mass_matrix: sparse.csr_array) -> float:
+    """That field's standard deviation over its mean."""
+    deviations = values / spatial_mean(values, mass_matrix) - 1
+    return float(np.sqrt(deviations @ (mass_matrix @ deviations) / mass_matrix.data.sum()))
 
 
 def lognormal_factor(
-    gaussian: np.ndarray, areas: np.ndarray, cv: float, normalization: Normalization
+    gaussian: np.ndarray, mass_matrix: sparse.csr_array, cv: float, normalization: Normalization
 ) -> np.ndarray:
     """A parameter's value over its nominal one, from a unit Gaussian field."""
     sigma = np.sqrt(np.log1p(cv**2))
@@ -78,9 +81,9 @@ def lognormal_factor(
     lowered = gaussian - gaussian.max()  # so that no σ overflows
 
     def shortfall(trial: float) -> float:
-        return cv - spatial_cv(np.exp(trial * lowered), areas)
+        return cv - spatial_cv(np.exp(trial * lowered), mass_matrix)
 
     if normalization == "exact" and cv > 0:
         sigma = optimize.brentq(shortfall, 0, 200 / np.ptp(gaussian), xtol=1e-15)
     factor = np.exp(sigma * lowered)
-    return factor / np.average(factor, weights=areas)
+    return factor / spatial_mean(factor, mass_matrix)

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 _MAX_DEGREE = 10
 _MAX_TERMS = 600
@@ -76,13 +75,11 @@ def _orthonormal(distribution: Any, values: np.ndarray) -> np.ndarray:
     """Each degree's polynomial at the values, by the recurrence: monomials would lose digits."""
     import chaospy
 
-    # A fine discrete stand-in gives every family a recurrence. Standard units keep it well scaled.
-    scores = np.linspace(-7, 7, 1401)
-    abscissas, weights = distribution.inv(stats.norm.cdf(scores)), stats.norm.pdf(scores)
-    weights /= weights.sum()
-    center = abscissas @ weights
-    scale = np.sqrt((abscissas - center) ** 2 @ weights)
-    shifts, norms = chaospy.lanczos(_MAX_DEGREE, (abscissas - center) / scale, weights)
+    # Standard units keep chaospy's quadrature accurate for the families with no closed form.
+    low, center, high = distribution.inv([0.16, 0.5, 0.84])
+    scale = (high - low) / 2
+    standard = chaospy.ShiftScaleDistribution(distribution, shift=-center / scale, scale=1 / scale)
+    shifts, norms = chaospy.stieltjes(_MAX_DEGREE, standard, tolerance=1e-9)[0][:, 0]
     x, table = (values - center) / scale, [np.zeros(len(values)), np.ones(len(values))]
     for degree in range(_MAX_DEGREE):
         raised = (x - shifts[degree]) * table[-1] - np.sqrt(norms[degree]) * table[-2]

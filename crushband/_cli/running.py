@@ -1,5 +1,6 @@
 """Commands that start work."""
 
+import logging
 import re
 from importlib import resources
 from pathlib import Path
@@ -63,6 +64,8 @@ def run(
             print(f"\n{queue.jobs} jobs of:\n{queue.script(chosen.name)}")
         return
     out = out or re.sub(r"\.toml$", "", Path(campaign).name) + ".zarr"
+    # Dask logs a traceback for each fault that the run then reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         runner.execute(chosen, out, where, retry_failed, progress=True)
     except runner.Interrupted as stop:

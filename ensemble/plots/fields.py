@@ -7,10 +7,12 @@ from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.patches import Circle
+from matplotlib.tri import Triangulation
 
 from ensemble.analysis.results import Results, sample_of
 from ensemble.analysis.samples import Sample
 from ensemble.campaign.case import Case
+from ensemble.campaign.geometry import Geometry
 from ensemble.export import stored_material, stored_snapshots
 from ensemble.plots import canvas
 from ensemble.replay import Replay
@@ -35,7 +37,7 @@ def material_field(
     sample, ax = _with_fields(results, case, realization), canvas.axes(ax)
     geometry = sample.case.geometry
     values = stored_material(sample.contents, case, realization)[parameter]
-    image = ax.tripcolor(*geometry.points.T, geometry.triangles, values, shading="gouraud")
+    image = ax.tripcolor(_triangulation(geometry, 0.0), values, shading="gouraud")
     image.set_rasterized(True)
     canvas.figure_of(ax).colorbar(image, ax=ax, label=parameter, shrink=0.75)
     ax.set_aspect("equal")
@@ -96,12 +98,16 @@ def _with_fields(results: Results, case: int, realization: int) -> Sample:
     return sample
 
 
+def _triangulation(geometry: Geometry, displacement: np.ndarray | float) -> Triangulation:
+    x, y = (geometry.points + displacement).T
+    return Triangulation(x, y, geometry.triangles)
+
+
 def _draw(ax: Axes, case: Case, step: int, snapshot: Snapshot) -> ScalarMappable:
     geometry, depth = case.geometry, case.stations[step]
     low, high = geometry.points.min(axis=0), geometry.points.max(axis=0)
     image = ax.tripcolor(
-        *(geometry.points + snapshot.displacement).T,
-        geometry.triangles,
+        _triangulation(geometry, snapshot.displacement),
         facecolors=snapshot.volume_ratio,
         cmap="magma",
         vmin=0.15,

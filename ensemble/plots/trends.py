@@ -76,7 +76,7 @@ def heat_map(
             f"{cell['estimate']:.3g}\n{cell['lower']:.2g} to {cell['upper']:.2g}"
             if metric == "has_limit_load"
             else f"{cell['estimate']:.2f}\n{cell['lower']:.2f} to {cell['upper']:.2f}",
-            color="white" if image.norm(cell["estimate"]) < 0.6 else "black",
+            color="white" if np.asarray(image.norm(cell["estimate"])) < 0.6 else "black",
             ha="center",
             va="center",
             fontsize="x-small" if len(columns) <= 5 else "xx-small",

@@ -148,6 +148,7 @@ def _pump(
         return Job(case, cases[case], index, inputs, versions.installed())
 
     done = failed = 0
+    meter.show(done, backlog.total, failed, workers=0)
     while done < backlog.total:
         dispatcher.submit([job(*place) for place in backlog.take(dispatcher.room)])
         if records := dispatcher.collect():

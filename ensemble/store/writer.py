@@ -125,7 +125,9 @@ class Writer:
         history = json.loads(stored.raw.attrs["versions"]) if stored else []
         if versions.installed() not in history:
             history.append(versions.installed())
-        whole = as_tables(plan.campaign) | {"realizations": self._sizes["realization"]}
+        whole: dict[str, Any] = as_tables(plan.campaign) | {
+            "realizations": self._sizes["realization"]
+        }
         for key in whole["sweep"]:
             values = {repr(case.values[key]): case.values[key] for case in self.cases}
             whole["sweep"][key] = list(values.values())

@@ -23,8 +23,7 @@ def routines(dtype: type) -> np.ndarray:
     )
 
 
-@intrinsic
-def call(_context: Any, routine: Any, addresses: Any) -> Any:
+def _call(_context: Any, routine: Any, addresses: Any) -> Any:
     """Call the Fortran routine at an address. Fortran takes every argument by address."""
 
     def generate(_target: Any, builder: Any, _signature: Any, values: Any) -> None:
@@ -37,3 +36,6 @@ def call(_context: Any, routine: Any, addresses: Any) -> Any:
         builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
 
     return types.void(routine, addresses), generate
+
+
+call: Any = intrinsic(_call)

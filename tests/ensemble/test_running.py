@@ -185,8 +185,8 @@ def test_job_scripts_keep_users_text_inert(tmp_path, kind, line):
 
 def test_a_campaign_runs_through_a_stand_in_for_slurm(tmp_path, monkeypatch):
     commands = {
-        "sbatch": f"""sed 's/--no-dashboard/& --host 127.0.0.1/; s/^\\/.*dask_worker/exec &/' "$1" \\
-            > {tmp_path}/job.sh
+        "sbatch": f"""sed 's/--no-dashboard/& --host 127.0.0.1/; s/^\\/.*dask_worker/exec &/' \\
+            "$1" > {tmp_path}/job.sh
             bash {tmp_path}/job.sh > /dev/null 2>&1 &
             echo $! | tee {tmp_path}/job""",
         "scancel": 'kill "$1"',

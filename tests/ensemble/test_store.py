@@ -37,7 +37,8 @@ def test_a_store_of_format_version_1_opens_and_extends(run, tmp_path):
     assert results.status()[["finished", "failed"]].values.tolist() == [[3, 0], [3, 0]]
     expected = np.loadtxt(DATA / "format-1-force.csv", delimiter=",")
     assert results.dataset["force"].values.reshape(6, -1) == pytest.approx(expected, abs=1e-8)
-    assert all(results.dataset[name].notnull().all() for name in RESULTS)
+    assert all(results.dataset[name].notnull().all() for name in RESULTS.keys() - {"message"})
+    assert (results.dataset["message"] == "").all()
     assert (results.statistics()["n"].sel(metric="plateau_slope", statistic="mean") == 3).all()
     more = run(results.campaign.with_settings({"realizations": 4}))
     assert more.status()["finished"].tolist() == [4, 4]

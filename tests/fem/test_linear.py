@@ -26,7 +26,7 @@ def test_cholesky_solves_any_pattern(size, elements, dtype):
     solver, right_side = Cholesky(analyse(pattern), dtype), generator.standard_normal(size)
     assert solver.update(values)
     expected = np.linalg.solve(pattern.matrix(values).toarray(), right_side)
-    assert solver.solve(right_side) == pytest.approx(expected, abs=100 * np.finfo(dtype).eps)
+    assert solver.solve(right_side) == pytest.approx(expected, abs=100 * float(np.finfo(dtype).eps))
     values[pattern.diagonal[size // 2]] *= -1
     assert not solver.update(values)
 

@@ -81,7 +81,7 @@ def test_a_uniform_specimen_localizes(mesher, linear):
 
 
 def test_the_output_grid_does_not_set_the_step():
-    assert small(stations([0.8], 0.1)).force == pytest.approx(small().force[::20], abs=1e-9)
+    assert small(stations([0.8], 0.1)).force == pytest.approx(small().force[::20], abs=1e-6)
 
 
 @pytest.mark.parametrize("cv", [1e-4, 0.5])

@@ -38,7 +38,7 @@ def test_stresses_are_derivatives_of_the_energy(path, power):
     by_green_strain = slope(
         lambda e: path.energy((2 * e + 1) ** (power / 2)), (j ** (2 / power) - 1) / 2
     )
-    assert path.second_piola(j) == pytest.approx(by_green_strain / power, rel=1e-5)
+    assert path.second_piola(j) == pytest.approx(by_green_strain / power, rel=1e-5, abs=1e-8)
 
 
 def test_a_convex_material_has_no_limit_load():

@@ -11,11 +11,12 @@ def test_variance_and_correlation_follow_matern(mesher):
     mesh, length = mesher(1 / 32), 0.25
     field = MaternField(mesh, length)
     samples = np.array([field.sample(stream(0, index, "mu")) for index in range(600)])
-    inner = np.abs(mesh.p - 0.5).max(axis=0) < 0.3
-    assert samples[:, inner].var(axis=0).mean() == pytest.approx(1, abs=0.06)
     assert samples[:, mesh.boundary_nodes()].var(axis=0).mean() == pytest.approx(1, abs=0.2)
+    samples, centers = samples[:, mesh.t].mean(axis=1), mesh.p[:, mesh.t].mean(axis=1)
+    inner = np.abs(centers - 0.5).max(axis=0) < 0.3
+    assert samples[:, inner].var(axis=0).mean() == pytest.approx(1, abs=0.06)
     assert abs(samples.mean()) < 0.04
-    distance = np.linalg.norm(mesh.p[:, inner, None] - mesh.p[:, None, inner], axis=0)
+    distance = np.linalg.norm(centers[:, inner, None] - centers[:, None, inner], axis=0)
     correlation = np.corrcoef(samples[:, inner].T)
     for lag in (0.0625, 0.125, 0.25):
         near = np.abs(distance - lag) < 0.01
@@ -26,15 +27,22 @@ def test_variance_and_correlation_follow_matern(mesher):
 
 def test_normalizations():
     field = MaternField(structured_mesh(1 / 16), 1.0)
-    gaussian, areas = field.sample(stream(0, 0, "mu")), field.vertex_areas
+    gaussian, mass = field.sample(stream(0, 0, "mu")), field.mass
     kinds = ("spatial_mean", "ensemble", "exact")
-    spatial, ensemble, exact = (lognormal_factor(gaussian, areas, 0.3, kind) for kind in kinds)
-    assert areas @ spatial == pytest.approx(1) == areas @ exact
+    spatial, ensemble, exact = (lognormal_factor(gaussian, mass, 0.3, kind) for kind in kinds)
+    assert mass.sum(axis=0) @ spatial == pytest.approx(1) == mass.sum(axis=0) @ exact
     assert np.log(ensemble) == pytest.approx(np.sqrt(np.log(1.09)) * gaussian - np.log(1.09) / 2)
-    assert spatial == pytest.approx(ensemble / (areas @ ensemble))
-    assert spatial_cv(exact, areas) == pytest.approx(0.3)
-    assert spatial_cv(spatial, areas) < 0.28
-    assert all(lognormal_factor(gaussian, areas, 0.0, kind) == pytest.approx(1) for kind in kinds)
+    assert spatial == pytest.approx(ensemble / (mass.sum(axis=0) @ ensemble))
+    assert spatial_cv(exact, mass) == pytest.approx(0.3)
+    others = (field.sample(stream(0, index, "mu")) for index in range(40))
+    realized = [spatial_cv(lognormal_factor(g, mass, 0.1, "spatial_mean"), mass) for g in others]
+    assert np.mean(realized) == pytest.approx(0.07, abs=0.01)  # short of 10% at ℓcorr = H
+    assert all(lognormal_factor(gaussian, mass, 0.0, kind) == pytest.approx(1) for kind in kinds)
+
+
+def test_the_realized_cv_is_that_of_the_interpolated_field():
+    mesh = unstructured_mesh(1 / 4)
+    assert spatial_cv(1 + mesh.p[0], MaternField(mesh, 1.0).mass) == pytest.approx(12**-0.5 / 1.5)
 
 
 def test_a_field_depends_on_its_stream_alone():

@@ -14,8 +14,8 @@ FAMILIES = {
     "log_uniform": ({"lower": 1, "upper": 9}, stats.loguniform(1, 9)),
     "normal": ({"mean": 150, "sd": 2}, stats.norm(150, 2)),
     "truncated_normal": (
-        {"mean": 1, "sd": 2, "lower": 0, "upper": 3},
-        stats.truncnorm(-0.5, 1, 1, 2),
+        {"mean": 151, "sd": 2, "lower": 150, "upper": 153},
+        stats.truncnorm(-0.5, 1, 151, 2),
     ),
     "lognormal": ({"mean": 2, "sd": 0.5}, stats.lognorm(np.log(1.0625) ** 0.5, 0, 2 / 1.0625**0.5)),
     "triangular": ({"lower": 1, "mode": 2, "upper": 5}, stats.triang(0.25, 1, 4)),
