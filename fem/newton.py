@@ -15,6 +15,8 @@ from fem.tangent import Tangent
 Secants = list[tuple[np.ndarray, np.ndarray, float]]
 
 _SHORT_STEP = 0.1  # a line search that cuts deeper shows that the tangent is out of date
+_LEAST_USES = 4
+_REFRESH_COST = 8  # in iterations
 
 
 class Point(NamedTuple):
@@ -48,8 +50,9 @@ class Newton:
         """The last iterate, and whether its residual is within the tolerance."""
         tangent, uses = self.tangent, 0
         secants: Secants = []
+        residuals = [self.residual(point)]
         for _ in range(max_iterations):
-            if self.residual(point) <= tolerance:
+            if residuals[-1] <= tolerance:
                 break
             self._tick()
             self._counts.newton_iterations += 1
@@ -62,14 +65,19 @@ class Newton:
                 break
             found, length = line_search(tangent.potential, point, -step)
             uses += 1
-            tangent.stale = uses >= tangent.solver.reuse or length < _SHORT_STEP
+            residuals.append(self.residual(found))
+            tangent.stale = (
+                uses >= tangent.solver.reuse
+                or length < _SHORT_STEP
+                or (uses >= _LEAST_USES and _is_slow(residuals, tolerance))
+            )
             if length == 0 and fresh:
                 break
             moved, change = found.state - point.state, found.gradient * self._free - gradient
             if (curvature := moved @ change) > 0:
                 secants.append((moved, change, curvature))
             point = found
-        return point, self.residual(point) <= tolerance
+        return point, residuals[-1] <= tolerance
 
     def _quasi_newton_step(self, gradient: np.ndarray, secants: Secants) -> np.ndarray | None:
         remainder, shares = gradient.copy(), []
@@ -81,6 +89,12 @@ class Newton:
             for (moved, change, curvature), share in zip(secants, reversed(shares), strict=True):
                 step += (share - change @ step / curvature) * moved
         return step
+
+
+def _is_slow(residuals: list[float], tolerance: float) -> bool:
+    """Whether finishing at the last two iterations' rate would cost more than a new tangent."""
+    rate = min(residuals[-1] / residuals[-3], 1) ** 0.5
+    return residuals[-1] * rate**_REFRESH_COST > tolerance
 
 
 def line_search(potential: Potential, start: Point, direction: np.ndarray) -> tuple[Point, float]:

@@ -34,10 +34,8 @@ def mean_margins(values: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarr
     # Past this point the cube root flattens, and more skew would give a shorter interval.
     bend = np.minimum(bend, 0.3 / student)
     widened = (1 - np.cbrt(1 - 3 * bend * (student + bend / 2))) / bend
-    error = spread / math.sqrt(count)
-    return error * np.where(skew < 0, widened, student), error * np.where(
-        skew > 0, widened, student
-    )
+    below, above = np.where(skew < 0, widened, student), np.where(skew > 0, widened, student)
+    return spread / math.sqrt(count) * below, spread / math.sqrt(count) * above
 
 
 def mean(values: np.ndarray, level: float = 0.95, groups: np.ndarray | None = None) -> Estimate:
@@ -49,8 +47,12 @@ def mean(values: np.ndarray, level: float = 0.95, groups: np.ndarray | None = No
         units = totals * len(totals) / len(values)
     if len(units) < 2:
         return Estimate(center, -math.inf, math.inf)
-    below, above = mean_margins(units, level)
-    return Estimate(center, center - float(below), center + float(above))
+    margins = np.array(mean_margins(units, level))
+    if groups is not None:
+        # Every replicate can miss a jump that lies within one stratum, and so show no scatter.
+        hidden = np.array(mean_margins(values, level)) * math.sqrt(len(units) / len(values) / 2)
+        margins = np.maximum(margins, hidden)
+    return Estimate(center, center - float(margins[0]), center + float(margins[1]))
 
 
 def sd(values: np.ndarray, level: float = 0.95) -> Estimate:
@@ -60,7 +62,8 @@ def sd(values: np.ndarray, level: float = 0.95) -> Estimate:
     spread = float(values.std(ddof=1))
     if spread == 0:
         return Estimate(0.0, 0.0, 0.0)
-    low, high = _spread_factors(((values - values.mean()) / spread) ** 2 / 2, level)
+    scores = (values - values.mean()) / spread
+    low, high = _spread_factors(scores, scores**2 / 2, level)
     return Estimate(spread, spread * low, spread * high)
 
 
@@ -75,17 +78,24 @@ def cv(values: np.ndarray, level: float = 0.95) -> Estimate:
     ratio = spread / abs(center.estimate)
     if center.lower <= 0 <= center.upper:
         return Estimate(ratio, sd(values, level).lower / max(-center.lower, center.upper), math.inf)
-    influence = ((values - center.estimate) / spread) ** 2 / 2 - values / center.estimate
-    low, high = _spread_factors(influence, level)
+    scores = (values - center.estimate) / spread
+    low, high = _spread_factors(scores, scores**2 / 2 - values / center.estimate, level)
     return Estimate(ratio, ratio * low, ratio * high)
 
 
-def _spread_factors(influence: np.ndarray, level: float) -> tuple[float, float]:
-    """Bounds on a spread over its estimate, from each value's influence on its logarithm."""
-    freedom, tail = len(influence) - 1, (1 - level) / 2
-    normal = np.sqrt(freedom / stats.chi2.ppf([1 - tail, tail], freedom))
+def _spread_factors(scores: np.ndarray, influence: np.ndarray, level: float) -> tuple[float, float]:
+    """Bounds on a spread over its estimate, from each value's influence on its logarithm.
+
+    A small sample shows its skew long before its heavy tail. So the upper bound also allows for
+    the excess kurtosis of a lognormal with that skew, about twice its square, and for a little
+    more while the sample is too small to show even that.
+    """
+    freedom, tail = len(scores) - 1, (1 - level) / 2
+    skew = np.sum(scores**3) * len(scores) / (freedom * max(freedom - 1, 1))
+    freedoms = np.array([freedom, freedom / (1 + skew**2 + 2 / len(scores))])
+    low, high = np.sqrt(freedoms / stats.chi2.ppf([1 - tail, tail], freedoms))
     below, above = mean_margins(influence, level)
-    return min(float(normal[0]), math.exp(-below)), max(float(normal[1]), math.exp(above))
+    return min(float(low), math.exp(-below)), max(float(high), math.exp(above))
 
 
 def quantile(values: np.ndarray, share: float, level: float = 0.95) -> Estimate:

@@ -1,4 +1,7 @@
-"""crushband with its default settings. The time includes the mesh's one-off analysis."""
+"""crushband with its default settings. The time includes the mesh's one-off analysis.
+
+A peer's run lasts long enough to average over the machine's noise, so this is a mean of five.
+"""
 
 import time
 
@@ -9,10 +12,13 @@ from fem.material import FIELD_PARAMETERS, Material
 from fem.meshes import structured_mesh, triangle_mesh
 from fem.solve import solve
 
+REPEATS = 5
+
 material = Material(1, 1, 150, 0.5, *specimen["constants"])
 solve(ConfinedCompression(structured_mesh(0.5)), material, specimen["stations"][:3])  # compiles
-start = time.perf_counter()
-rig = ConfinedCompression(triangle_mesh(specimen["points"], specimen["triangles"]))
 fields = dict(zip(FIELD_PARAMETERS, specimen["fields"], strict=True))
-response = solve(rig, material, specimen["stations"], fields=fields)
-finish(response.force, time.perf_counter() - start)
+start = time.perf_counter()
+for _ in range(REPEATS):
+    rig = ConfinedCompression(triangle_mesh(specimen["points"], specimen["triangles"]))
+    response = solve(rig, material, specimen["stations"], fields=fields)
+finish(response.force, (time.perf_counter() - start) / REPEATS)

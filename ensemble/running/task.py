@@ -10,6 +10,7 @@ from distributed import get_worker
 
 from ensemble import versions
 from ensemble.campaign.case import Case
+from ensemble.running.allocator import keep_freed_memory
 from ensemble.specimen import Specimen
 from ensemble.store.layout import Record
 from ensemble.threads import one_blas_thread
@@ -39,6 +40,7 @@ def run_job(job: Job) -> Record:
     """Solve one realization. Whatever goes wrong with the specimen is in the record."""
     if differences := versions.mismatches(job.versions, versions.installed()):
         raise WrongVersions(differences)
+    keep_freed_memory()
     start = time.perf_counter()
     try:
         with one_blas_thread():

@@ -9,7 +9,7 @@ class LinearSolver(Protocol):
     """What Newton needs of a linear solver."""
 
     reuse: int
-    """How many Newton iterations one matrix is worth."""
+    """The most Newton iterations that one matrix may serve."""
     iterations: int
     """Krylov iterations so far."""
 

@@ -19,7 +19,7 @@ _SHORT = 128
 class Cholesky:
     """Each front keeps [L₁₁⁻¹; −L₂₁L₁₁⁻¹], so a solve is one product a front each way."""
 
-    reuse = 8
+    reuse = 16
     iterations = 0
 
     def __init__(self, fronts: Fronts, dtype: type = np.float32) -> None:
