@@ -73,14 +73,14 @@ def _trial(name: str, family: str, size: int, seed: int, spread: float) -> inter
         return intervals.mean(values, groups=np.arange(size) % sampling.REPLICATES)
     values = scalars(family, generator.random((512 if "stopped" in name else size, 2)))
     if "controlled" in name:
-        others = scalars(family, generator.random((30 * len(values), 2)))
+        others = scalars(family, generator.random((20 * len(values), 2)))
         cheap, extra = (
             v + 0.4 * spread * generator.standard_normal(len(v)) for v in (values, others)
         )
         if name == "controlled":
             return controlled_mean(values, cheap, extra)
         target = 0.4 * 2 * spread / np.sqrt(size)
-        return _stopped(lambda n: controlled_mean(values[:n], cheap[:n], extra[: 30 * n]), target)
+        return _stopped(lambda n: controlled_mean(values[:n], cheap[:n], extra[: 20 * n]), target)
     if name == "stopped":
         return _stopped(lambda n: intervals.mean(values[:n]), 2 * spread / np.sqrt(size))
     if name == "median":

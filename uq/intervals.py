@@ -92,7 +92,7 @@ def _spread_factors(scores: np.ndarray, influence: np.ndarray, level: float) -> 
     """
     freedom, tail = len(scores) - 1, (1 - level) / 2
     skew = np.sum(scores**3) * len(scores) / (freedom * max(freedom - 1, 1))
-    freedoms = np.array([freedom, freedom / (1 + skew**2 + 2 / len(scores))])
+    freedoms = np.array([freedom, freedom / (1 + skew**2 + 4 / len(scores))])
     low, high = np.sqrt(freedoms / stats.chi2.ppf([1 - tail, tail], freedoms))
     below, above = mean_margins(influence, level)
     return min(float(low), math.exp(-below)), max(float(high), math.exp(above))

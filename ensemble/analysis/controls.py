@@ -12,14 +12,15 @@ from ensemble.campaign.case import Case
 from ensemble.campaign.plan import distributions, uncertain_keys
 from ensemble.specimen import Specimen
 from ensemble.threads import one_blas_thread
-from fem.mean_field import MeanField
+from fem.reduced_model import ReducedModel
 from uq import control_variates, intervals, metrics, sampling
 from uq.errors import InputError
 from uq.intervals import Estimate
 
-CHEAP_PER_SOLVE = 30
-"""Cheap specimens for each real one, so that their mean adds a thirtieth of the plain variance."""
-_MOST_CHEAP = 20_000
+CHEAP_PER_SOLVE = 20
+"""Cheap specimens for each real one, so that their mean adds a twentieth of the plain variance."""
+_MOST_CHEAP = 10_000
+_BATCH = 24
 _FIRST_EXTRA = 2**31  # past any real index, so these specimens are independent of the real ones
 _CONTROLLED = (
     "initial_stiffness",
@@ -95,16 +96,24 @@ class Controls:
         return [metrics.measure(stations, f, definition).values for f in (self.paired, self.extra)]
 
     @cached_property
-    def _model(self) -> MeanField:
+    def _model(self) -> ReducedModel:
         case = self._sample.case
-        return MeanField(case.geometry.mesh(), case.material.nonlocal_length)
+        return ReducedModel(case.geometry.mesh(), case.material.nonlocal_length)
 
     def _solve(self, indices: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         case = self._sample.case
+        due = [
+            Specimen(case, index, dict(zip(self._keys, row, strict=True)), direct=True)
+            for index, row in zip(indices.tolist(), inputs.tolist(), strict=True)
+            if index not in self._known
+        ]
         with one_blas_thread():
-            for index, row in zip(indices.tolist(), inputs.tolist(), strict=True):
-                if index not in self._known:
-                    drawn = dict(zip(self._keys, row, strict=True))
-                    fields = Specimen(case, index, drawn, direct=True).fields
-                    self._known[index] = self._model.force(fields, case.stations) / case.material.mu
+            while batch := due[:_BATCH]:
+                del due[:_BATCH]  # and their fields with them
+                materials = [each.drawn.material for each in batch]
+                forces = self._model.forces(
+                    materials, [each.fields for each in batch], case.stations
+                )
+                for each, force in zip(batch, forces, strict=True):
+                    self._known[each.index] = force / case.material.mu
         return np.reshape([self._known[i] for i in indices.tolist()], (-1, len(case.stations)))

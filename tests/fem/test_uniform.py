@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
+from benchmarks.common import random_fields
 from crushband import Material, UniformPath
 from fem.compression import ConfinedCompression
 from fem.material import FIELD_PARAMETERS
-from fem.mean_field import MeanField
-from fem.meshes import structured_mesh
+from fem.meshes import structured_mesh, unstructured_mesh
 from fem.path import stations
+from fem.reduced_model import ReducedModel
 from fem.solve import solve
 
 CONFINED, HYDROSTATIC = UniformPath(Material()), UniformPath(Material(), "hydrostatic")
@@ -55,8 +56,21 @@ def test_the_solver_follows_the_closed_form_in_any_units(scale):
     assert force == pytest.approx(CONFINED.pressure(1 - x), abs=2e-4)
 
 
-def test_the_cheap_model_of_a_uniform_specimen_is_the_maxwell_line():
-    mesh = structured_mesh(0.25)
-    fields = {name: np.full(25, getattr(Material(), name)) for name in FIELD_PARAMETERS}
-    force = MeanField(mesh, 0.25).force(fields, np.array([0.3, 0.5]))
-    assert force == pytest.approx(UniformPath(Material(c=1e9)).maxwell().load, rel=0.005)
+@pytest.mark.parametrize("scale", [1.0, 2e6])
+def test_the_reduced_model_follows_the_closed_form(scale):
+    material = Material(scale, scale, 150 * scale, 0.5, 1e9 * scale, scale, 0.0, 0.25)
+    fields = {name: np.full(25, getattr(material, name)) for name in FIELD_PARAMETERS}
+    x = stations([0.25, 0.1], 0.01)
+    (force,) = ReducedModel(structured_mesh(0.25), 0.25).forces([material], [fields], x)
+    assert force == pytest.approx(UniformPath(material).pressure(1 - x), rel=1e-4)
+
+
+def test_the_reduced_model_tracks_a_random_cycle_whatever_its_batch():
+    mesh, material = unstructured_mesh(1 / 16), Material(nonlocal_length=1 / 16)
+    fields, x = random_fields(mesh, 0.5), stations([0.8, 0.0], 0.005)
+    model = ReducedModel(mesh, 1 / 16)
+    (alone,) = model.forces([material], [fields], x)
+    both = model.forces([material] * 2, [fields, random_fields(mesh, 0.1, 0.5)], x)
+    assert np.array_equal(both[0], alone) and np.isfinite(both).all()
+    solved = solve(ConfinedCompression(mesh), material, x, fields=fields).force
+    assert np.sqrt(np.mean((alone - solved) ** 2)) < 0.05 * solved.mean()
