@@ -37,8 +37,10 @@ def surround(specimen: skfem.MeshTri, radius: float) -> tuple[skfem.MeshTri, np.
     bearing = np.arctan2(offset[:, 0], -offset[:, 1])
     triangles = _ring(leans_right=offset[:, 0] + np.roll(offset[:, 0], -1) > 0)
     # A frictionless surface slides far up the disc. Spokes that already lean that way grip less.
-    for lean in np.linspace(2.1, 1.0, 12):
-        angle = 2 * np.arctan(lean * np.tan(bearing / 2))
+    # Those near the bottom stay upright, since they touch before anything has slid.
+    for lean in np.linspace(1.1, 0.0, 12):
+        spread = 1 + lean * np.tanh((bearing / 0.35) ** 2)
+        angle = 2 * np.arctan(spread * np.tan(bearing / 2))
         points = np.vstack([outline, center + radius * np.c_[np.sin(angle), -np.cos(angle)]])
         if (np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]) > 0).all():
             added = points[len(floor) :]

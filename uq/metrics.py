@@ -129,12 +129,14 @@ def _falls(f: np.ndarray) -> np.ndarray:
 
 def _limit_load(found: Metrics, x: np.ndarray, f: np.ndarray, definition: Definition) -> None:
     fallen = _falls(f) >= definition.drop_threshold
+    if definition.window:  # the last pocket's collapse can dip too, but is no limit load
+        fallen &= x <= definition.window[1] + 1e-9
     drops = fallen.any(axis=1)
     before = np.where(np.arange(len(x)) <= fallen.argmax(axis=1)[:, None], f, -np.inf)
     found.values["limit_load"] = np.where(drops, before.max(axis=1), np.nan)
     found.values["limit_displacement"] = np.where(drops, x[before.argmax(axis=1)], np.nan)
     found.lack(
-        f"the load never falls by {definition.drop_threshold:.0%}",
+        f"there is no limit load (a fall of {100 * definition.drop_threshold:g}%)",
         "limit_load",
         "limit_displacement",
     )

@@ -9,18 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ensemble.campaign.case import show
+from ensemble.analysis import wording
 from uq.errors import InputError
 
 FORMATS = (".png", ".pdf", ".svg")
-_KEY_NAMES = {
-    "heterogeneity.cv": "CV",
-    "heterogeneity.length_ratio": "ℓcorr/ℓnl",
-    "heterogeneity.parameters": "random",
-    "material.nonlocal_length": "ℓnl",
-    "loading.radius": "R",
-    "loading.contact": "contact",
-}
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -57,16 +49,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def key_name(key: str) -> str:
-    return _KEY_NAMES.get(key, key.removeprefix("material."))
+def case_name(values: Mapping[str, Any]) -> str:
+    return literal(wording.case_name(values))
 
 
 def value_name(key: str, value: Any) -> str:
-    return f"{100 * value:.6g}%" if key == "heterogeneity.cv" else literal(show(value))
-
-
-def case_name(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key_name(key)} {value_name(key, value)}" for key, value in values.items())
+    return literal(wording.value_name(key, value))
 
 
 def nothing_to_show(ax: Axes, reason: str) -> Axes:

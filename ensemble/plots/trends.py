@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ensemble.analysis.results import Results, sample_of, samples_of
 from ensemble.analysis.samples import metric_names
 from ensemble.analysis.statistics import ESTIMATORS, mean_estimator, metric_rows
+from ensemble.analysis.wording import key_name
 from ensemble.plots import canvas
 from uq.errors import InputError, require_choice, require_share
 
@@ -36,7 +38,9 @@ def trend(
         name = canvas.case_name(dict(zip(others, values, strict=True)))
         style = "o-" if is_number else "o"
         ax.plot(group["place"], group["estimate"], style, color=colour, markersize=4, label=name)
-        bounded = group[np.isfinite(group["upper"] - group["lower"])]
+        is_bounded = np.isfinite(group["upper"] - group["lower"])
+        bounded, loose = group[is_bounded], group[~is_bounded]
+        ax.plot(loose["place"], loose["estimate"], "o", color=colour, markerfacecolor="white")
         ax.vlines(bounded["place"], bounded["lower"], bounded["upper"], color=colour, alpha=0.6)
     if is_number and ticks[0] > 0 and ticks[-1] >= 8 * ticks[0]:
         ax.set_xscale("log")
@@ -45,8 +49,11 @@ def trend(
         ax.set_xticks(list(places.values()), [canvas.value_name(x, tick) for tick in ticks])
     if others and len(groups) <= 12:
         ax.legend(fontsize="x-small")
-    ax.set(xlabel=canvas.key_name(x), ylabel=_quantity(table))
-    ax.set_title(f"{100 * level:g}% intervals, {_sizes(table)}", fontsize="small")
+    ax.set(xlabel=key_name(x), ylabel=_quantity(table))
+    is_loose = table["estimate"].notna() & np.isinf(table["upper"] - table["lower"])
+    hollow = "; hollow: an interval with no end" * bool(is_loose.any())
+    ax.set_title(f"{100 * level:g}% intervals, {_sizes(table)}{hollow}", fontsize="small")
+    ax.ticklabel_format(axis="y", useOffset=False)
     ax.grid(alpha=0.25)
     if not table["n"].any():
         canvas.nothing_to_show(ax, table["note"].iloc[0])
@@ -83,7 +90,7 @@ def heat_map(
         )
     ax.set_yticks(range(len(rows)), [canvas.value_name(keys[0], each) for each in rows])
     ax.set_xticks(range(len(columns)), [canvas.value_name(keys[1], each) for each in columns])
-    ax.set(ylabel=canvas.key_name(keys[0]), xlabel=canvas.key_name(keys[1]))
+    ax.set(ylabel=key_name(keys[0]), xlabel=key_name(keys[1]))
     ax.set_title(
         f"{_quantity(table)}\n{100 * level:g}% intervals, {_sizes(table)}", fontsize="small"
     )
@@ -106,7 +113,10 @@ def convergence(results: Results, metric: str, *, case: int = 0, ax: Axes | None
     estimate, lower, upper = np.transpose(running)
     ax.plot(sizes, estimate)
     ax.fill_between(sizes, lower, upper, alpha=0.3, linewidth=0)
-    ax.set_xscale("log" if len(values) > 100 else "linear")
+    if len(values) > 100:
+        ax.set_xscale("log")
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
     ax.grid(alpha=0.25)
     return ax
 
@@ -118,7 +128,7 @@ def sensitivity(
     if case not in indices["case"]:
         raise InputError(f"case: there is no case {case}; give 0 to {indices.sizes['case'] - 1}")
     one, ax = indices.sel(case=case), canvas.axes(ax)
-    names = [canvas.key_name(key) for key in one["input"].values]
+    names = [key_name(key) for key in one["input"].values]
     if "step" in one.dims:
         travel = np.cumsum(np.abs(np.diff(one["displacement"], prepend=0)))
         lines = [(one.isel(input=i), "total", name) for i, name in enumerate(names)]

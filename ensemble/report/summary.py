@@ -6,7 +6,7 @@ import numpy as np
 
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.statistics import Row, difference_row, metric_rows
-from ensemble.analysis.wording import with_interval
+from ensemble.analysis.wording import case_name, with_interval
 
 _HEADLINES = (
     "has_limit_load",
@@ -35,20 +35,21 @@ def findings(samples: Sequence[Sample]) -> Iterator[str]:
         name = name or f"The mean {metric.replace('_', ' ')}"
         low, high = rows[0], rows[-1]
         if len(rows) == 1:
-            yield f"{name} is {_cited(low, samples)}."
+            others = " No other case has one." * (len(samples) > 1)
+            yield f"{name} is {_cited(low, samples)}.{others}"
         elif low["estimate"] == high["estimate"]:
-            yield f"{name} is the same in every case: {_cited(low, samples)}."
+            yield f"{name} is the same in every case, such as {_cited(low, samples)}."
         else:
             # The extremes were picked after the fact, so the level covers every pair.
             level = 1 - 0.1 / (len(rows) * (len(rows) - 1))
             gap = difference_row(samples[high["case"]], samples[low["case"]], metric, level)
-            verdict = "more than" if gap["lower"] > 0 else "within"
+            verdict = "is more than" if gap["lower"] > 0 else "may be"
             yield (
-                f"{name} runs from {_cited(low, samples)} to {_cited(high, samples)}. "
-                f"The gap is {verdict} sampling error."
+                f"{name} is lowest at {_cited(low, samples)}, and highest at "
+                f"{_cited(high, samples)}. The gap {verdict} sampling error."
             )
 
 
 def _cited(row: Row, samples: Sequence[Sample]) -> str:
-    label = samples[row["case"]].case.label
-    return f"{with_interval(row, 3)} (n = {row['n']})" + f" at {label}" * bool(label)
+    name = case_name(samples[row["case"]].case.values)
+    return with_interval(row, 3) + f" for {name}" * bool(name) + f" (n = {row['n']})"

@@ -57,9 +57,9 @@ def test_shallow_contact_follows_hertz():
     assert rise == pytest.approx(expected, rel=0.03)
 
 
-@pytest.mark.parametrize("radius", [0.1, 0.2])
-def test_the_third_medium_stays_near_rigid_contact(radius):
-    mesh, material = structured_mesh(1 / 32), Material(nonlocal_length=1 / 32)
+@pytest.mark.parametrize(("radius", "size"), [(0.1, 1 / 32), (0.2, 1 / 24)])
+def test_the_third_medium_stays_near_rigid_contact(radius, size):
+    mesh, material = unstructured_mesh(size), Material(nonlocal_length=size)
     x = stations([3 * radius], 0.005)
     rigid = solve(RigidIndentation(mesh, radius), material, x).force
     medium = solve(MediumIndentation(mesh, radius, Medium()), material, x).force

@@ -42,6 +42,12 @@ def test_the_limit_load_is_the_peak_before_the_first_large_fall():
     )
 
 
+def test_a_dip_past_the_window_is_no_limit_load():
+    force = np.interp(X, [0, 0.1, 0.65, 0.7, 0.8], [0, 4, 4.2, 3.8, 9])[None]
+    assert measure(X, force, WINDOW).values["has_limit_load"] == 0
+    assert measure(X, force, Definition(window=(0.3, 0.75))).values["limit_load"] == 4.2
+
+
 @pytest.mark.parametrize(("back_to", "area"), [(0.0, 0.6 * 0.6 / 2), (0.3, 0.09 - 0.3 * 0.3 / 2)])
 def test_hysteresis_is_the_enclosed_area(back_to, area):
     x = stations([0.3, 0.6, back_to, 0.5], 0.005)
