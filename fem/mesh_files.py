@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import re
+import tempfile
 from pathlib import Path
 
 import meshio
@@ -43,10 +45,19 @@ def _parse(path: Path) -> meshio.Mesh:
     chatter = io.StringIO()
     try:
         with contextlib.redirect_stdout(chatter), contextlib.redirect_stderr(chatter):
-            return meshio.read(path)
+            return _read_gmsh(path) if path.suffix.lower() == ".msh" else meshio.read(path)
     except (Exception, SystemExit) as error:  # meshio exits on a file that it cannot parse
         detail = f" ({error})" if isinstance(error, Exception) and str(error) else ""
         raise MeshError(f"it cannot be read{detail}; save it as .vtu, .vtk or Gmsh .msh") from error
+
+
+def _read_gmsh(path: Path) -> meshio.Mesh:
+    """Without its groups, which meshio cannot read when only some elements are in one."""
+    groups = re.compile(rb"^\$(Entities|PhysicalNames)\s.*?\$End\1\r?\n", re.M | re.S)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_bytes(groups.sub(b"", path.read_bytes()))
+        return meshio.read(copy)
 
 
 def _check_rectangle(points: np.ndarray, triangles: np.ndarray) -> None:

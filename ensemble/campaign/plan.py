@@ -60,7 +60,14 @@ def make_plan(campaign: Campaign) -> Plan:
 
 def doubts(campaign: Campaign, cases: list[Case]) -> list[str]:
     """What can run, but may not give what was meant."""
-    return list(dict.fromkeys(doubt for case in cases for doubt in _doubts(campaign, case)))
+    found = list(dict.fromkeys(doubt for case in cases for doubt in _doubts(campaign, case)))
+    is_random = campaign.uncertain or any(case.settings.heterogeneity for case in cases)
+    if campaign.realizations > 1 and not is_random:
+        found.append(
+            "nothing is random, so all realizations will be alike: add [heterogeneity] or "
+            "[uncertain], or set realizations = 1"
+        )
+    return found
 
 
 def _check_loading(case: Case) -> None:

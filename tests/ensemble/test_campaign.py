@@ -90,10 +90,11 @@ def test_bad_input_names_the_key_and_the_fix(tmp_path, text, message):
     ("settings", "message"),
     [
         ({"mesh.size": 0.5}, "nonlocal_length"),
+        ({"heterogeneity": None}, "nothing is random"),
         ({"heterogeneity.length_ratio": 0.125}, "correlation"),
     ],
 )
-def test_an_unresolved_length_warns(settings, message):
+def test_a_doubtful_campaign_warns(settings, message):
     with pytest.warns(CampaignWarning) as caught:
         make_plan(tiny(settings))
     assert any(message in str(warning.message) for warning in caught)

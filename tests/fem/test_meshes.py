@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from fem.medium_mesh import surround
 from fem.mesh_files import MeshError, read_mesh
 from fem.meshes import areas, structured_mesh, unstructured_mesh
+from tests.support import DATA
 
 MESH = structured_mesh(0.25)
 POINTS, TRIANGLES = np.pad(MESH.p.T, ((0, 0), (0, 1))), MESH.t.T
@@ -44,6 +45,11 @@ def test_files_as_tools_write_them(tmp_path, name, file_format):
     assert (len(points), len(triangles)) == (25, 32)
     assert areas(points, triangles).sum() == pytest.approx(600)
     assert list(fields) == ["mu"] and fields["mu"].tolist() == list(range(1, 26))
+
+
+def test_a_gmsh_file_with_elements_outside_its_physical_groups():
+    points, triangles, _ = read_mesh(DATA / "gmsh-save-all.msh")
+    assert areas(points, triangles).sum() == pytest.approx(600)
 
 
 @pytest.mark.parametrize(

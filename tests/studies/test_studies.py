@@ -8,7 +8,7 @@ from studies.catalogue import descriptions
 from studies.verdicts import Claim, overall
 from uq.intervals import Estimate
 
-pytestmark = pytest.mark.filterwarnings("ignore:elements of")
+pytestmark = pytest.mark.filterwarnings("ignore:elements of", "ignore:nothing is random")
 
 
 @pytest.mark.parametrize("name", descriptions())
