@@ -35,7 +35,7 @@ def curve(refinements: int = 0, **settings: float) -> np.ndarray:
 
 def graded(eta: float, refinements: int) -> np.ndarray:
     mesh = COARSE.refined(refinements)
-    fields = {"kappa": 1 - 0.1 * mesh.p[1]}
+    fields = {"kappa": 1 - 1e-3 * mesh.p[1]}  # enough to pick one band, and keep the Maxwell load
     return solve(ConfinedCompression(mesh), replace(MATERIAL, eta=eta), X, fields=fields).force
 
 
@@ -78,7 +78,7 @@ def main() -> None:
         if name == "η":
             ax.axhline(MAXWELL.load, color="k", linestyle=":", label="Maxwell load")
         ax.set(xlabel="displacement", ylabel="force / μ", ylim=(2.5, 5.2))
-        ax.legend(fontsize="x-small", loc="lower right")
+        ax.legend(fontsize="x-small", loc="lower center")
     canvas.save(ax, ROOT / "docs/figures/accuracy.png", dpi=100)
 
 

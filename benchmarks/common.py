@@ -32,7 +32,7 @@ def run_measured(command: list) -> float:
     timed = subprocess.run(
         ["/usr/bin/time", "-f", "%M", *map(str, command)],
         env=os.environ | ONE_THREAD,
-        stderr=subprocess.PIPE,
+        capture_output=True,
         text=True,
     )
     if timed.returncode:

@@ -30,7 +30,10 @@ def stand_in(job: Job) -> Record:
 
 def measure(count: int, folder: str) -> list:
     campaign = crushband.Campaign(
-        realizations=count, material={"nonlocal_length": 1 / 8}, loading={"snapshots": []}
+        realizations=count,
+        heterogeneity={},
+        material={"nonlocal_length": 1 / 8},
+        loading={"snapshots": []},
     )
     wall, processor = time.perf_counter(), time.process_time()
     execute(campaign, folder, Resources(workers=1), work=stand_in)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+import zarr
 
 import crushband
 
@@ -35,6 +36,10 @@ def start(stack: ExitStack, *arguments: object) -> subprocess.Popen:
 
 def snapshot(store: Path) -> xr.Dataset:
     return crushband.open(store).dataset.load()
+
+
+def finished(store: Path) -> int:
+    return np.count_nonzero(zarr.open_array(store / "status", mode="r")[:])
 
 
 def assert_kept(before: xr.Dataset, after: xr.Dataset) -> None:
@@ -70,7 +75,10 @@ def main(kills: int, folder: Path, stack: ExitStack) -> None:
             touched, driver = (store / ".zmetadata").stat().st_mtime_ns, new_driver(store, count)
             while (store / "case/0").stat().st_mtime_ns <= touched and driver.poll() is None:
                 time.sleep(0.01)
-        time.sleep(generator.uniform(0, 1) ** 2 * 1.5)
+        if generator.random() < 0.75:  # the other kills fall while the run starts up
+            while finished(store) <= (before["status"] > 0).sum() and driver.poll() is None:
+                time.sleep(0.05)
+        time.sleep(generator.uniform(0, 0.6))
         if generator.random() < 0.2:
             worker.kill()
             worker, worker_kills = new_worker(), worker_kills + 1

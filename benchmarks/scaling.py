@@ -43,7 +43,7 @@ def short_path(size: int, linear: str, answer: Path) -> None:
 
 
 def two_phase_iterations(size: int) -> tuple[int, float]:
-    """CG iterations to 1e-6 for the step after displacement 0.4, and the dense share there."""
+    """CG iterations to 1e-6 with the tangent at displacement 0.4, and the dense share there."""
     rig, material, fields = specimen(size)
     states: list[np.ndarray] = [np.empty(0)] * 2
     solve(
@@ -58,7 +58,7 @@ def two_phase_iterations(size: int) -> tuple[int, float]:
     potential.begin_step(last, 0.005)
     guess = 2 * last - before
     gradient = potential.evaluate(guess)[1] * ~rig.fixed
-    Tangent(potential, solver, ~rig.fixed).refresh(guess, gradient)
+    Tangent(potential, solver, ~rig.fixed).refresh(last, gradient)
     solver.iterations = 0
     assert solver.solve(gradient, accuracy=1e-6) is not None
     return solver.iterations, float(np.mean(last[rig.space.nonlocal_dofs] < 0.5))

@@ -14,14 +14,14 @@ from ensemble.running.cluster import embedded
 from ensemble.running.task import Job, run_job
 
 CAMPAIGN = crushband.Campaign(material={"nonlocal_length": 1 / 32}, heterogeneity={})
-SOLVES_PER_WORKER = 8
+SOLVES = 32
 
 
 def solves_per_minute(solve: Callable[[int], object], workers: int) -> float:
     solve(workers)  # loads the compiled code and sets up the mesh
     start = time.perf_counter()
-    solve(SOLVES_PER_WORKER * workers)
-    return 60 * SOLVES_PER_WORKER * workers / (time.perf_counter() - start)
+    solve(SOLVES)
+    return 60 * SOLVES / (time.perf_counter() - start)
 
 
 def on_dask(workers: int) -> float:
@@ -36,7 +36,7 @@ def on_dask(workers: int) -> float:
 
 def on_processes(workers: int) -> float:
     (case,) = make_plan(CAMPAIGN).cases
-    jobs = [Job(0, case, i, {}, versions.installed()) for i in range(SOLVES_PER_WORKER * workers)]
+    jobs = [Job(0, case, i, {}, versions.installed()) for i in range(SOLVES)]
     with multiprocessing.get_context("spawn").Pool(workers) as pool:
         return solves_per_minute(lambda count: pool.map(run_job, jobs[:count], 1), workers)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from fem.material import Material
 from fem.uniform import UniformPath
 
 _PRESSURE = 5.0
+_CV = "heterogeneity.cv"
 
 
 def _curves_and_patterns(results: Results) -> Axes:
@@ -42,16 +44,18 @@ def _curves_and_patterns(results: Results) -> Axes:
     return ax
 
 
-def _curves_by_group(size: int, columns: int) -> Callable[[Results], Axes]:
-    def draw(results: Results) -> Axes:
-        count = len(samples_of(results)) // size
-        for group, ax in enumerate(canvas.panels(count, columns, (11 / columns, 3.4))):
-            curves.curves(results, cases=range(size * group, size * (group + 1)), ax=ax)
-            for text in ax.legend(loc="lower right").get_texts():
-                text.set_fontsize("xx-small")
-        return ax
-
-    return draw
+def _curves_by_cv(results: Results, columns: int, forces: tuple[float, float] | None) -> Axes:
+    """A panel for each setting of the other swept keys. CV is the last, so it varies fastest."""
+    samples, levels = samples_of(results), results.campaign.sweep[_CV]
+    grid = canvas.panels(len(samples) // len(levels), columns, (11 / columns, 3.4))
+    for ax, first in zip(grid, samples[:: len(levels)], strict=True):
+        curves.curves(results, cases=range(first.number, first.number + len(levels)), ax=ax)
+        names = [canvas.case_name({_CV: level}) for level in levels]
+        ax.legend(ax.lines, names, loc="lower right", fontsize="small")
+        others = {key: value for key, value in first.case.values.items() if key != _CV}
+        ax.set_title(f"{canvas.case_name(others)} (n = {len(first.rows)})", fontsize="medium")
+        ax.set_ylim(forces)
+    return ax
 
 
 def _gallery(results: Results) -> Axes:
@@ -71,9 +75,9 @@ def _map(results: Results) -> Axes:
 
 
 def study_figure(name: str, results: Results) -> Axes:
-    special = {
-        "disorder": _curves_by_group(3, 3),
-        "indentation": _curves_by_group(2, 2),
+    special: dict[str, Callable[[Results], Axes]] = {
+        "disorder": partial(_curves_by_cv, columns=3, forces=(3.0, 5.0)),
+        "indentation": partial(_curves_by_cv, columns=2, forces=None),
         "gallery": _gallery,
         "map": _map,
     }
@@ -105,5 +109,5 @@ def energies() -> Axes:
         gibbs.set(xlabel="J", ylabel="Gibbs energy")
         gibbs.legend(fontsize="x-small")
         stress.plot(j ** (1 / 3) if path.kind == "hydrostatic" else j, path.second_piola(j))
-        stress.set(xlabel="stretch", ylabel="second Piola stress")
+        stress.set(xlabel="stretch", ylabel="second Piola stress", ylim=(-12, 6))
     return grid[0]

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from ensemble.analysis.results import Results
 from ensemble.analysis.samples import Sample
 from studies import patterns
 from studies.verdicts import Claim, case, change, exactly, mean_of, statistic
-from uq import intervals
 
 Stores = Mapping[str, Results]
 
@@ -45,7 +45,11 @@ def disorder(stores: Stores) -> Iterator[Claim]:
         drop = statistic(pair(parameters)[0], "load_drop")
         yield Claim(f"Disorder in {name} removes the drop", "load_drop, CV 10%", drop, below=_DROP)
     softening = change(*pair(["alpha"]), "load_drop")
-    yield Claim("Disorder in α softens it", "load_drop, CV 10% − 0.01%", softening, below=0)
+    yield Claim("Disorder in α makes it smaller", "load_drop, CV 10% − 0.01%", softening, below=0)
+    smoothing = _paired(_steepest_fall, *pair(["alpha"]))
+    yield Claim(
+        "and smooths its onset", "steepest fall of a step, CV 10% − 0.01%", smoothing, below=0
+    )
     for name, parameters in (("κ", ["kappa"]), ("μ", ["mu"])):
         drop = statistic(pair(parameters)[0], "load_drop")
         yield Claim(f"Disorder in {name} keeps it", "load_drop, CV 10%", drop, above=_DROP)
@@ -74,15 +78,13 @@ def extremes(stores: Stores) -> Iterator[Claim]:
     slope, scatter = statistic(fine, "plateau_slope"), statistic(fine, "plateau_force", "cv")
     yield Claim("The plateau is flat at ratio 1/8", "plateau_slope", slope, -_FLAT, _FLAT)
     yield Claim("Specimens agree there", "CV of plateau_force", scatter, below=_AGREE)
-    # Any four values with the paper's mean and sd, and no skew, give the paper's own intervals.
-    paper = 3.70 + 1.39 * np.sqrt(3) / 2 * np.array([-1, -1, 1, 1])
-    for name, printed, estimator in (("mean", 3.70, intervals.mean), ("sd", 1.39, intervals.sd)):
-        yield Claim(
-            f"At ratio 64 the slope's {name} is {printed:.2f}",
-            f"{name} of plateau_slope, against the 95% interval of the paper's 4 specimens",
-            statistic(coarse, "plateau_slope", name),
-            *estimator(paper)[1:],
-        )
+    # The paper's figures come from 4 specimens. The ranges are the truths that could give them.
+    mean, sd = (statistic(coarse, "plateau_slope", name) for name in ("mean", "sd"))
+    margin = stats.norm.ppf(0.975) * sd[0].estimate / np.sqrt(4)
+    text = "At ratio 64, four specimens have a mean slope of 3.70"
+    yield Claim(text, "mean plateau_slope", mean, 3.70 - margin, 3.70 + margin)
+    low, high = 1.39 * np.sqrt(3 / stats.chi2.ppf([0.975, 0.025], 3))
+    yield Claim("and an sd of 1.39", "sd of plateau_slope", sd, low, high)
 
 
 def strong_disorder(stores: Stores) -> Iterator[Claim]:
@@ -124,9 +126,19 @@ def indentation(stores: Stores) -> Iterator[Claim]:
     deepest = int(np.argmax(cycle.case.stations[cycle.case.snapshot_steps]))
     regions = mean_of(patterns.pieces(cycle, deepest))
     yield Claim("The dense zone is not one compact cap", "dense regions at 3R", regions, above=1)
-    left = mean_of(np.abs(cycle.read("deformation")[:, -1]).max(axis=(1, 2)))
-    yield Claim("A cycle recovers fully", "largest displacement left", left, below=0.005)
-    yield Claim("with hysteresis", "hysteresis", statistic(cycle, "hysteresis"), above=0)
+    rigid = case(stores["indentation-cycle"], contact="rigid")
+    for text, sample in (
+        ("A cycle recovers fully", cycle),
+        ("It does by rigid contact too", rigid),
+    ):
+        left = mean_of(np.abs(sample.read("deformation")[:, -1]).max(axis=(1, 2)))
+        yield Claim(text, "largest displacement left", left, below=0.005)
+    yield Claim("It has hysteresis", "hysteresis", statistic(cycle, "hysteresis"), above=0)
+
+
+def _steepest_fall(sample: Sample) -> np.ndarray:
+    before_plateau = sample.case.stations <= 0.4 * sample.case.geometry.height
+    return -np.diff(sample.force[:, before_plateau]).min(axis=1)
 
 
 def _scatter(sample: Sample) -> np.ndarray:

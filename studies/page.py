@@ -28,7 +28,9 @@ Each finding is split into claims that a quantity lies in a range. A claim is **
 otherwise. A finding takes the worst verdict of its claims. Differences are paired by realization.
 
 The paper states most findings in words, so the ranges are ours: a drop is a fall of 5%, a flat
-plateau has a slope under 1, and specimens agree if their force has a CV under 2%."""
+plateau has a slope under 1, and specimens agree if their force has a CV under 2%. Its slope at
+ratio 64 comes from four specimens, so the ranges there are the true means and spreads that could
+give its figures at 95%, the mean's with our own spread. Our interval need not hold 3.70 itself."""
 
 
 def write_page(folder: Path, page: Path) -> None:
@@ -49,12 +51,12 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _paragraphs(stores: dict[str, Results], folder: Path) -> Iterator[str]:
-    def image(name: str, ax: Axes) -> str:
+    def image(name: str, description: str, ax: Axes) -> str:
         canvas.save(ax, folder / "figures" / f"{name}.png", dpi=80)
-        return f"![{descriptions().get(name, name)}](figures/{name}.png)"
+        return f"![{description}](figures/{name}.png)"
 
     def study(name: str) -> Iterator[str]:
-        yield image(name, figures.study_figure(name, stores[name]))
+        yield image(name, descriptions()[name], figures.study_figure(name, stores[name]))
         if notes := tables.caveats(samples_of(stores[name])):
             yield "\n".join(f"- {note}." for note in notes)
 
@@ -81,8 +83,8 @@ def _paragraphs(stores: dict[str, Results], folder: Path) -> Iterator[str]:
     yield from study("gallery")
     yield "## The uniform material"
     yield "These are the closed forms of the paper's Appendix B, from `crushband.UniformPath`."
-    yield image("bulk-moduli", figures.bulk_moduli())
-    yield image("energies", figures.energies())
+    yield image("bulk-moduli", "K_eff against α, β and κ, in both phases", figures.bulk_moduli())
+    yield image("energies", "Energy, Gibbs energy and stress on both paths", figures.energies())
     yield "## Commands and costs"
     header = ["command", "ℓnl", "cases", "finished", "failed", "core minutes"]
     yield _table(header, [_cost(name, results) for name, results in stores.items()])

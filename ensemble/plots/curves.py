@@ -82,7 +82,8 @@ def _lines(ax: Axes, x: np.ndarray, forces: np.ndarray, **style: Any) -> None:
 
 def _specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
     x = sample.case.stations
-    _lines(ax, x, sample.force[:_FAINT_CURVES], colors=colour, alpha=alpha, linewidths=0.7)
+    width = 1.5 if len(sample.rows) == 1 else 0.7
+    _lines(ax, x, sample.force[:_FAINT_CURVES], colors=colour, alpha=alpha, linewidths=width)
     partial = sample.contents.read("force", sample.number, sample.failed[:_FAINT_CURVES])
     partial = partial[np.isfinite(partial).any(axis=1)]
     _lines(ax, x, partial, colors="black", linewidths=0.7, linestyles=":")

@@ -39,7 +39,7 @@ def material_field(
     values = stored_material(sample.contents, case, realization)[parameter]
     image = ax.tripcolor(_triangulation(geometry, 0.0), values, shading="gouraud")
     image.set_rasterized(True)
-    canvas.figure_of(ax).colorbar(image, ax=ax, label=parameter, shrink=0.75)
+    canvas.figure_of(ax).colorbar(image, ax=ax, label=parameter, shrink=0.75, format="%.6g")
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax

@@ -11,9 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from ensemble.analysis.results import Results, sample_of, samples_of
 from ensemble.analysis.samples import metric_names
 from ensemble.analysis.statistics import ESTIMATORS, mean_estimator, metric_rows
-from ensemble.analysis.wording import key_name
+from ensemble.analysis.wording import key_name, number
 from ensemble.plots import canvas
 from uq.errors import InputError, require_choice, require_share
+from uq.intervals import Estimate
 
 
 def trend(
@@ -76,13 +77,13 @@ def heat_map(
     rows, columns = (_ticks(table, key) for key in keys)
     grid = table.pivot(index=keys[0], columns=keys[1], values="estimate").loc[rows, columns]
     image = ax.imshow(grid, origin="lower", aspect="auto", cmap="viridis")
+    # Two digits tell apart cells that differ severalfold.
+    digits = 2 if table["estimate"].abs().max() >= 3 * table["estimate"].abs().min() else 4
     for cell in table[table["n"] > 0].to_dict("records") if grid.size <= 64 else ():
         ax.text(
             columns.index(cell[keys[1]]),
             rows.index(cell[keys[0]]),
-            f"{cell['estimate']:.3g}\n{cell['lower']:.2g} to {cell['upper']:.2g}"
-            if metric == "has_limit_load"
-            else f"{cell['estimate']:.2f}\n{cell['lower']:.2f} to {cell['upper']:.2f}",
+            "{}\n{} to {}".format(*(number(cell[name], digits) for name in Estimate._fields)),
             color="white" if np.asarray(image.norm(cell["estimate"])) < 0.6 else "black",
             ha="center",
             va="center",

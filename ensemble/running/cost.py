@@ -1,4 +1,4 @@
-"""What a campaign will cost, from the fits in docs/performance.md. Good to a factor of two."""
+"""What a campaign will cost, fitted to the benchmarks. Good to a factor of two."""
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,14 @@ from ensemble.campaign.plan import Plan
 from ensemble.running.cluster import default_workers
 from fem.linear.choice import peak_bytes
 
-_SECONDS_PER_STEP = 0.016  # at 9,539 unknowns
-_GROWTH = 1.35
+_SECONDS_PER_STEP = 0.015  # at 9,539 unknowns
+_GROWTH = 1.45
 _AMG_FACTOR = 15
-_MEDIUM_FACTOR = 5
+_MEDIUM_FACTOR = 4
 
 
 def peak_memory(plan: Plan) -> float:
-    return max(map(_memory, plan.cases))
+    return max(map(case_memory, plan.cases))
 
 
 def costs(plan: Plan) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def costs(plan: Plan) -> pd.DataFrame:
             "unknowns": case.geometry.unknowns,
             "output_points": len(case.stations),
             "core_seconds": round(count * _seconds(case)),
-            "memory_MB": round(_memory(case) / 1e6),
+            "memory_MB": round(case_memory(case) / 1e6),
             "disk_MB": round(count * _disk(case) / 1e6, 2),
         }
         for case in plan.cases
@@ -48,7 +48,8 @@ def total(table: pd.DataFrame, workers: int | None) -> str:
     )
 
 
-def _memory(case: Case) -> float:
+def case_memory(case: Case) -> float:
+    """A worker's peak bytes while it solves one realization."""
     solver = "amg" if case.settings.solver.linear == "amg" else "cholesky"
     return peak_bytes(solver, case.geometry.unknowns * (1.5 if case.has_medium else 1))
 

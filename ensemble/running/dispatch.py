@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from distributed import Client, Future, KilledWorker
 
-from ensemble.running.task import Job, WrongVersions
+from ensemble.running.task import Job, UnfitWorker
 from ensemble.store.layout import Record
 
 _RESUBMISSIONS = 2  # on top of Dask's own, which gives a task four workers
@@ -82,8 +82,8 @@ class Dispatcher:
         self._check_connection()
         job = self.in_flight.pop(future)
         error = future.exception() if future.status == "error" else None
-        if isinstance(error, WrongVersions):
-            raise ClusterLost(f"a worker joined with {error}; install the same versions on it")
+        if isinstance(error, UnfitWorker):
+            raise ClusterLost(str(error))
         if error is not None and not isinstance(error, KilledWorker):
             raise ClusterLost(f"a worker cannot run crushband ({error!r}); check its installation")
         self._losses[job.case_number, job.index] += 1

@@ -11,14 +11,15 @@ from distributed import get_worker
 from ensemble import versions
 from ensemble.campaign.case import Case
 from ensemble.running.allocator import keep_freed_memory
+from ensemble.running.cost import case_memory
 from ensemble.specimen import Specimen
 from ensemble.store.layout import Record
 from ensemble.threads import one_blas_thread
 from fem.solve import Snapshot
 
 
-class WrongVersions(Exception):
-    """The worker's packages are not the driver's."""
+class UnfitWorker(Exception):
+    """The worker cannot be given this campaign. The message says why, and the fix."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,19 +40,25 @@ class Job:
 def run_job(job: Job) -> Record:
     """Solve one realization. Whatever goes wrong with the specimen is in the record."""
     if differences := versions.mismatches(job.versions, versions.installed()):
-        raise WrongVersions(differences)
+        raise UnfitWorker(f"a worker joined with {differences}; install the same versions on it")
+    memory, threads = _allowance()
+    if (needed := case_memory(job.case)) > memory:
+        raise UnfitWorker(
+            f"a worker may use {memory / 1e6:.0f} MB, and a solve on this mesh takes about "
+            f"{needed / 1e6:.0f} MB; start fewer workers, or give them more memory"
+        )
     keep_freed_memory()
     start = time.perf_counter()
     try:
         with one_blas_thread():
-            record = _solve(job)
+            record = _solve(job, memory / threads)
     except Exception as error:
         record = job.failure("error", f"{type(error).__name__}: {error}")
     record.values["wall_time"] = time.perf_counter() - start
     return record
 
 
-def _solve(job: Job) -> Record:
+def _solve(job: Job, memory: float) -> Record:
     specimen, steps = Specimen(job.case, job.index, job.inputs), job.case.snapshot_steps
     dense_area = np.full(len(job.case.stations), np.nan)
     dofs, barrier = specimen.rig.space.nonlocal_dofs, 1 - specimen.fields["beta"]
@@ -59,7 +66,7 @@ def _solve(job: Job) -> Record:
     def measure_dense_area(step: int, state: np.ndarray) -> None:
         dense_area[step] = specimen.areas[state[dofs][: len(barrier)] < barrier].sum()
 
-    response = specimen.solve(steps, _memory_per_task(), measure_dense_area)
+    response = specimen.solve(steps, memory, measure_dense_area)
     values: dict[str, Any] = {
         "force": response.force,
         "dense_area": dense_area,
@@ -76,10 +83,11 @@ def _solve(job: Job) -> Record:
     return Record(job.case_number, job.index, response.status, values)
 
 
-def _memory_per_task() -> float:
+def _allowance() -> tuple[float, int]:
+    """The bytes that this worker may use, and the tasks that share them."""
     try:
         worker = get_worker()
     except ValueError:
-        return math.inf
-    # Dask pauses a worker at 80% of its limit.
-    return 0.8 * (worker.memory_manager.memory_limit or math.inf) / worker.state.nthreads
+        return math.inf, 1
+    # Dask pauses a worker at 80% of its limit, and a paused one would hold the run for ever.
+    return 0.8 * (worker.memory_manager.memory_limit or math.inf), worker.state.nthreads

@@ -115,6 +115,8 @@ class Writer:
                 array = self._arrays[name]
                 array[index] = _padded(value, array.shape[1:], layout.CASES[name])
         self.status: np.ndarray = self._arrays["status"][:]
+        if self.status.shape != (known, length):
+            self._arrays["status"][:] = self.status
         self._arrays["planned"].oindex[self.wanted] = plan.campaign.realizations
         self._describe(plan, stored)
         with warnings.catch_warnings():
@@ -150,22 +152,25 @@ class Writer:
 
     def _require(self, name: str, variable: Variable) -> Any:
         shape = tuple(self._sizes[dim] for dim in variable.dims)
-        if self._is_new:
-            is_float = variable.dtype is not str and np.dtype(variable.dtype).kind == "f"
-            array: Any = self._group.create_array(
-                name,
-                shape=shape,
-                chunks=layout.chunks(variable, shape),
-                dtype=variable.dtype,
-                # xarray takes any other fill value of an integer array to mean "missing".
-                fill_value=np.nan if is_float else None,
-                attributes={"_ARRAY_DIMENSIONS": variable.dims, "long_name": variable.description},
-                overwrite=True,
-            )
-        else:
-            array = self._group[name]
-            if array.shape != shape:
-                array.resize(shape)
+        is_float = variable.dtype is not str and np.dtype(variable.dtype).kind == "f"
+        # xarray takes an integer's fill value to mean "missing", so only floats have one. Without
+        # it, Zarr leaves an absent chunk undefined, so chunks of zeros must be written too.
+        with zarr.config.set({"array.write_empty_chunks": not is_float}):
+            if self._is_new:
+                attributes = {"_ARRAY_DIMENSIONS": variable.dims, "long_name": variable.description}
+                array: Any = self._group.create_array(
+                    name,
+                    shape=shape,
+                    chunks=layout.chunks(variable, shape),
+                    dtype=variable.dtype,
+                    fill_value=np.nan if is_float else None,
+                    attributes=dict(attributes),
+                    overwrite=True,
+                )
+            else:
+                array = self._group[name]
+        if array.shape != shape:
+            array.resize(shape)
         self._arrays[name] = array
         return array
 

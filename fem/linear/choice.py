@@ -12,12 +12,15 @@ from fem.rig import Rig
 
 def peak_bytes(solver: str, unknowns: float) -> float:
     """A solve's peak memory, fitted to `benchmarks/scaling.py`."""
-    per_unknown = 150 * math.log2(unknowns) if solver == "cholesky" else 3000
-    return 250e6 + per_unknown * unknowns
+    per_unknown = 90 * math.log2(unknowns) if solver == "cholesky" else 2650
+    return 220e6 + per_unknown * unknowns
 
 
 def choose(unknowns: int, memory: float) -> str:
-    """Cholesky is the faster at every measured size, so only memory can rule it out."""
+    """Cholesky is the faster at every measured size, so only memory can rule it out.
+
+    By the present fits it is also the smaller, on every mesh that a campaign accepts.
+    """
     direct = peak_bytes("cholesky", unknowns)
     return "amg" if direct > max(memory, peak_bytes("amg", unknowns)) else "cholesky"
 

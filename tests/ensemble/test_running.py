@@ -151,6 +151,13 @@ def test_other_versions_are_refused_up_front_and_when_a_worker_joins(run, monkey
         run(tiny())
 
 
+def test_a_worker_too_small_for_the_mesh_stops_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "MEMORY_LIMIT", 600_000_000)
+    campaign = tiny({"mesh.size": 1 / 200, "realizations": 1, "loading.path": [0.02]})
+    with pytest.raises(crushband.RunStopped, match=r"may use 480 MB.*more memory"):
+        crushband.run(campaign, tmp_path, workers=1, progress=False)
+
+
 def test_a_script_without_a_main_guard(launch, tmp_path):
     script = tmp_path / "script.py"
     script.write_text("import crushband\ncrushband.run(crushband.study('quickstart'), 'out')\n")

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.scaling import two_phase_iterations
 from fem.compression import ConfinedCompression
-from fem.linear.choice import choose
+from fem.linear import choice
 from fem.linear.cholesky import Cholesky
 from fem.linear.elimination import analyse
 from fem.linear.multigrid import Multigrid
@@ -54,7 +54,9 @@ def test_multigrid_needs_few_iterations_with_two_phases():
     assert iterations <= 60
 
 
-def test_auto_leaves_cholesky_only_when_multigrid_is_smaller_and_memory_is_short():
-    assert choose(2_000_000, memory=64e9) == "cholesky"
-    assert choose(2_000_000, memory=4e9) == "amg"
-    assert choose(10_000, memory=1e6) == "cholesky"
+@pytest.mark.parametrize(
+    ("amg_bytes", "memory", "chosen"), [(1, 9, "cholesky"), (1, 2, "amg"), (7, 2, "cholesky")]
+)
+def test_auto_takes_multigrid_only_to_fit_in_memory(monkeypatch, amg_bytes, memory, chosen):
+    monkeypatch.setattr(choice, "peak_bytes", lambda name, _: amg_bytes if name == "amg" else 5)
+    assert choice.choose(10_000, memory) == chosen
