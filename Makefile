@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 	$(BIN)/crushband report out/quickstart.zarr --out out/quickstart.html
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
