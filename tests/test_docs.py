@@ -1,14 +1,15 @@
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
+import runpy
+import shlex
+from contextlib import nullcontext
 
+import pytest
 import typer
 
 import crushband
 from crushband._cli import app
 from ensemble.campaign.messages import known_keys
+from ensemble.running import cluster
 from ensemble.store import layout
 from tests.support import ROOT
 from uq import metrics
@@ -24,21 +25,20 @@ def text(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
-def test_the_examples_run(tmp_path):
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    }
+@pytest.mark.filterwarnings("ignore:elements of")
+def test_the_examples_run(cli, client, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "embedded", lambda _: nullcontext(client))  # starts just once
     blocks = [block for page in PAGES for block in BLOCK.findall(page.read_text("utf-8"))]
     assert len(blocks) > 20
     for language, title, code in blocks:
         file = tmp_path / (title or f"example.{language}")
         file.write_text(code, "utf-8")
-        if language != "toml":
-            command = ["bash", "-e", file] if language == "sh" else [sys.executable, file]
-            done = subprocess.run(
-                command, cwd=tmp_path, env=environment, capture_output=True, text=True
-            )
-            assert done.returncode == 0, f"{code}\n{done.stderr}"
+        if language == "python":
+            runpy.run_path(str(file), run_name="__main__")
+        for line in code.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            exit_code, _, errors = cli(*arguments)
+            assert (program, exit_code) == ("crushband", 0), f"{line}\n{errors}"
 
 
 def test_the_example_campaigns_are_valid(cli):

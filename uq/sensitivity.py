@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,18 +74,24 @@ def sobol_indices(
 
 def _orthonormal(distribution: Any, values: np.ndarray) -> np.ndarray:
     """Each degree's polynomial at the values, by the recurrence: monomials would lose digits."""
-    import chaospy
-
-    # Standard units keep chaospy's quadrature accurate for the families with no closed form.
-    low, center, high = distribution.inv([0.16, 0.5, 0.84])
-    scale = (high - low) / 2
-    standard = chaospy.ShiftScaleDistribution(distribution, shift=-center / scale, scale=1 / scale)
-    shifts, norms = chaospy.stieltjes(_MAX_DEGREE, standard, tolerance=1e-9)[0][:, 0]
+    center, scale, shifts, norms = _recurrence(distribution)
     x, table = (values - center) / scale, [np.zeros(len(values)), np.ones(len(values))]
     for degree in range(_MAX_DEGREE):
         raised = (x - shifts[degree]) * table[-1] - np.sqrt(norms[degree]) * table[-2]
         table.append(raised / np.sqrt(norms[degree + 1]))
     return np.transpose(table[1:])
+
+
+@lru_cache(maxsize=64)
+def _recurrence(distribution: Any) -> tuple[float, float, np.ndarray, np.ndarray]:
+    """In standard units, which keep chaospy's quadrature accurate where it has no closed form."""
+    import chaospy
+
+    low, center, high = distribution.inv([0.16, 0.5, 0.84])
+    scale = (high - low) / 2
+    standard = chaospy.ShiftScaleDistribution(distribution, shift=-center / scale, scale=1 / scale)
+    shifts, norms = chaospy.stieltjes(_MAX_DEGREE, standard, tolerance=1e-9)[0][:, 0]
+    return center, scale, shifts, norms
 
 
 def _bases(width: int, most_terms: int) -> Iterator[np.ndarray]:

@@ -77,7 +77,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ),
         ('uncertain.material.mu = { distribution = "normal", mu = 1 }', "takes mean, sd"),
         ('uncertain.material.mu = { distribution = "normal", mean = 1, sd = 9 }', "out of range"),
-        ('precision.metric = "hysteresis"', "does not unload"),
+        ('precision.metric = "hysteresis"\nheterogeneity = {}', "does not unload"),
     ],
 )
 def test_bad_input_names_the_key_and_the_fix(tmp_path, text, message):

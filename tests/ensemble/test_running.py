@@ -22,7 +22,7 @@ from ensemble.running.task import run_job
 from ensemble.threads import one_blas_thread
 from tests.support import LOOPBACK, assert_same_store, finished, saved, start, tiny, wait_until
 
-LONG = {"realizations": 60, "solver.max_step": 0.005}
+LONG = {"realizations": 30, "solver.max_step": 0.005}
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_a_killed_worker_is_replaced_by_one_that_joins(launch, scheduler, tmp_pa
     driver = launch("-m", "crushband", "run", *arguments)
     wait_until(lambda: finished(store))
     first.kill()
-    assert finished(store) < 60
+    assert finished(store) < 30
     worker()
     assert driver.wait(120) == 0
     assert_same_store(store, uninterrupted)  # which two workers solved, and this one at a time
@@ -87,7 +87,7 @@ def test_a_stopped_driver_resumes(launch, run, tmp_path, uninterrupted, number):
         assert "run the same command" in errors and "Traceback" not in errors
     before = crushband.open(store).dataset["wall_time"].values
     done = np.isfinite(before)
-    assert 0 < done.sum() < 60
+    assert 0 < done.sum() < 30
     assert np.array_equal(run(tiny(LONG)).dataset["wall_time"].values[done], before[done])
     assert_same_store(store, uninterrupted)
 

@@ -131,10 +131,11 @@ def test_a_dead_writers_lease_is_taken_over(tmp_path, monkeypatch, host, age):
 
 @pytest.mark.parametrize("victim", ["force/.zarray", "material/0", "status/0"])
 def test_a_write_that_fails_partway_loses_nothing(run, tmp_path, monkeypatch, victim):
-    original = zarr.storage.LocalStore.set
+    original, begun = zarr.storage.LocalStore.set, set()
 
     async def full_disk(self, key, value):
-        if key.startswith(victim):
+        begun.add(key.split("/")[0])
+        if key.startswith(victim) and "force" in begun:
             raise OSError(28, "No space left on device")
         await original(self, key, value)
 

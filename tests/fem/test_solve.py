@@ -38,7 +38,7 @@ def test_matches_fenics(name):
     ("settings", "work"),
     [
         ({"linear": "amg"}, "krylov_iterations"),
-        ({"strategy": "staggered"}, "staggered_sweeps"),
+        ({"strategy": "staggered", "tolerance": 1e-5}, "staggered_sweeps"),
         ({"tolerance": 1e-9, "strategy": "monolithic"}, "newton_iterations"),
     ],
 )

@@ -42,6 +42,8 @@ def test_the_findings_page_comes_from_the_stores(cli, run, tmp_path):
     }
     for name in set(descriptions()) - {"quickstart"}:
         extra = {} if "indentation" in name else {"mesh.size": 0.25}
+        if name in ("map", "gallery"):
+            extra["sweep"] = {"heterogeneity.cv": [0.01, 0.1], "heterogeneity.length_ratio": [1, 4]}
         run(
             crushband.study(name).with_settings(coarse | extra | {"material.nonlocal_length": 0.2}),
             f"{name}.zarr",
