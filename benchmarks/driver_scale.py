@@ -24,7 +24,10 @@ def stand_in(job: Job) -> Record:
     generator, x = np.random.default_rng(job.index), job.case.stations
     force = 4 * np.tanh(9 * x) + generator.normal(1, 0.3) * x + generator.normal(0, 0.01, len(x))
     values = {"force": force, "dense_area": x * generator.random(), "wall_time": 0.0}
-    values |= {"realized_cv": generator.random(4), "solver_counts": np.ones(len(COUNTERS))}
+    values |= {
+        "realized_cv": generator.normal(0.1, 0.01, 4),
+        "solver_counts": np.ones(len(COUNTERS)),
+    }
     return Record(job.case_number, job.index, "ok", values)
 
 

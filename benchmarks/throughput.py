@@ -14,11 +14,11 @@ from ensemble.running.cluster import embedded
 from ensemble.running.task import Job, run_job
 
 CAMPAIGN = crushband.Campaign(material={"nonlocal_length": 1 / 32}, heterogeneity={})
-SOLVES = 32
+SOLVES = 24
 
 
 def solves_per_minute(solve: Callable[[int], object], workers: int) -> float:
-    solve(workers)  # loads the compiled code and sets up the mesh
+    solve(2 * workers)  # loads the compiled code and sets up the mesh
     start = time.perf_counter()
     solve(SOLVES)
     return 60 * SOLVES / (time.perf_counter() - start)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
+import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.system import MEMORY_LIMIT
@@ -19,6 +20,14 @@ from ensemble.running.signals import handling
 from uq.errors import InputError
 
 _CONNECT_SECONDS = 10
+# Dask's samplers wake 150 times a second in each process, and no core is spare for them.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
+}
 
 
 def stop_if_importing_main() -> None:
@@ -36,7 +45,7 @@ def embedded(workers: int) -> Iterator[Client]:
     """Single-threaded worker processes on this machine, listening on loopback only."""
     _check_main_guard()
     # Workers inherit the deafness to Ctrl-C, so that the driver alone decides how to stop.
-    with handling({signal.SIGINT: signal.SIG_IGN}):
+    with handling({signal.SIGINT: signal.SIG_IGN}), dask.config.set(_QUIET):
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

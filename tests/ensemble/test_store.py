@@ -134,8 +134,8 @@ def test_a_write_that_fails_partway_loses_nothing(run, tmp_path, monkeypatch, vi
     original, begun = zarr.storage.LocalStore.set, set()
 
     async def full_disk(self, key, value):
-        begun.add(key.split("/")[0])
-        if key.startswith(victim) and "force" in begun:
+        begun.add(key)
+        if key.startswith(victim) and ("zarray" in victim or "force/0.0.0" in begun):
             raise OSError(28, "No space left on device")
         await original(self, key, value)
 
