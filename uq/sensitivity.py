@@ -41,7 +41,8 @@ def sobol_indices(
 ) -> Indices:
     """`inputs` has a column for each chaospy distribution, and `outputs` a column for each output.
 
-    Each output gets the degree and the order of interaction with the least leave-one-out error.
+    Each output gets the degree and the order of interaction with the least leave-one-out error,
+    inflated by the coefficients' variance (Chapelle, Vapnik and Bengio, 2002).
     """
     count, width = inputs.shape
     result = Indices.blank(outputs.shape[1], width)
@@ -59,8 +60,10 @@ def sobol_indices(
         leverage = np.minimum((q**2).sum(axis=1, keepdims=True), 1 - 1e-9)
         errors = ((residuals / (1 - leverage)) ** 2).mean(axis=0)
         inverse = np.linalg.inv(r)
-        for column in np.flatnonzero(errors < 0.98 * best - 1e-12):  # ties go to the smaller basis
-            best[column] = result.error[column] = errors[column]
+        # A fit can suit the sample and still be wild in the tails, which the indices integrate.
+        scores = errors * (1 + (inverse**2).sum())
+        for column in np.flatnonzero(scores < 0.98 * best - 1e-12):  # ties go to the smaller basis
+            best[column], result.error[column] = scores[column], errors[column]
             result.degree[column] = powers.sum(axis=1).max()
             coefficients = inverse @ (q.T @ scaled[:, column])
             shares = _shares(powers, coefficients, inverse, residuals[:, column], level)

@@ -92,3 +92,12 @@ def test_noise_is_left_to_the_fields_and_the_intervals_cover():
         shares = np.column_stack([found.first[:, 0], found.unexplained[:, 0]])
         hits.append((shares[1] <= [0.4, 0.1, 0.5]) & (shares[2] >= [0.4, 0.1, 0.5]))
     assert np.mean(hits) >= 0.92
+
+
+def test_indices_do_not_come_from_tails_that_the_sample_lacks():
+    generator = np.random.default_rng(0)
+    x = np.column_stack([generator.normal(size=250), generator.uniform(-1, 1, 250)])
+    jumps = np.linspace(-0.5, 0.5, 50)  # a snap invites high degrees
+    outputs = x[:, :1] + 3 * np.sign(x[:, 1:] - jumps) + generator.normal(size=(250, 50))
+    found = sobol_indices([chaospy.Normal(0, 1), chaospy.Uniform(-1, 1)], x, outputs)
+    assert found.total[0, :, 0] == pytest.approx(1 / (2 + 9 * (1 - jumps**2)), abs=0.08)
