@@ -1,6 +1,7 @@
 """The progress bar, on standard error."""
 
 import time
+from datetime import timedelta
 
 from rich import progress
 from rich.console import Console
@@ -17,15 +18,13 @@ class Meter:
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
-            progress.TextColumn("elapsed,"),
-            progress.TimeRemainingColumn(),
-            progress.TextColumn("left {task.description}"),
+            progress.TextColumn("elapsed{task.description}"),
             console=self._console,
             disable=not (visible and self._console.is_terminal),
-            speed_estimate_period=3600,
         )
         self._task = self._bar.add_task("", total=None)
-        self._logged = time.monotonic()
+        self._started = self._logged = time.monotonic()
+        self._seconds_each, self._done = 0.0, 0
 
     def __enter__(self) -> "Meter":
         self._bar.start()
@@ -38,14 +37,21 @@ class Meter:
             self._bar.stop()
 
     def show(self, done: int, total: int, failed: int, workers: int) -> None:
-        notes = [f"{failed} failed"] * bool(failed) + ["waiting for workers"] * (not workers)
-        self._bar.update(self._task, completed=done, total=total, description=", ".join(notes))
-        if self._bar.disable and time.monotonic() - self._logged > _LOG_SECONDS:
+        now = time.monotonic()
+        if not (done or workers):
+            self._started = now  # time in a cluster's queue says nothing about the solves
+        if done > self._done:
+            # Rich's own estimate starts at the first result, and workers finish in bursts.
+            self._seconds_each, self._done = (now - self._started) / done, done
+        left = timedelta(seconds=round(self._seconds_each * (total - done)))
+        notes = [f"about {left} left"] * bool(left) + [f"{failed} failed"] * bool(failed)
+        notes += ["waiting for workers"] * (not workers)
+        description = "".join(f", {note}" for note in notes)
+        self._bar.update(self._task, completed=done, total=total, description=description)
+        if self._bar.disable and now - self._logged > _LOG_SECONDS:
             self._log()
 
     def _log(self) -> None:
         task, self._logged = self._bar.tasks[0], time.monotonic()
-        parts = [f"{task.completed:.0f}/{task.total or 0:.0f} solved", task.description]
-        if task.time_remaining:
-            parts.append(f"about {task.time_remaining:.0f} s left")
-        self._console.print(", ".join(filter(None, parts)), markup=False, highlight=False)
+        line = f"{task.completed:.0f}/{task.total or 0:.0f} solved{task.description}"
+        self._console.print(line, markup=False, highlight=False)
