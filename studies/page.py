@@ -30,7 +30,10 @@ otherwise. A finding takes the worst verdict of its claims. Differences are pair
 The paper states most findings in words, so the ranges are ours: a drop is a fall of 5%, a flat
 plateau has a slope under 1, and specimens agree if their force has a CV under 2%. Its slope at
 ratio 64 comes from four specimens, so the ranges there are the true means and spreads that could
-give its figures at 95%, the mean's with our own spread. Our interval need not hold 3.70 itself."""
+give its figures at 95%, the mean's with our own spread. Our interval need not hold 3.70 itself.
+
+The sample sizes, the claims and the ranges were set after a pilot on some of these same specimens.
+So read a verdict with caution where its interval nearly touches the end of its range."""
 
 
 def write_page(folder: Path, page: Path) -> None:
