@@ -98,7 +98,5 @@ def _finish(ax: Axes) -> Axes:
     ax.set(xlabel="displacement", ylabel="force / μ")
     ax.grid(alpha=0.25)
     entries = len(ax.get_legend_handles_labels()[1])
-    ax.legend(
-        fontsize="small" if entries < 7 else "xx-small", loc="upper left", ncols=1 + entries // 18
-    )
+    ax.legend(fontsize="small" if entries < 7 else "xx-small", loc="best", ncols=1 + entries // 18)
     return ax

@@ -42,10 +42,14 @@ def trend(
         is_bounded = np.isfinite(group["upper"] - group["lower"])
         bounded, loose = group[is_bounded], group[~is_bounded]
         ax.plot(loose["place"], loose["estimate"], "o", color=colour, markerfacecolor="white")
-        ax.vlines(bounded["place"], bounded["lower"], bounded["upper"], color=colour, alpha=0.6)
+        # Plain lines, since the legend keeps clear of those and not of `vlines`.
+        for place, lower, upper in bounded[["place", "lower", "upper"]].to_numpy():
+            ax.plot([place, place], [lower, upper], color=colour, alpha=0.6)
     if is_number and ticks[0] > 0 and ticks[-1] >= 8 * ticks[0]:
         ax.set_xscale("log")
         ax.minorticks_off()
+    elif not is_number:
+        ax.set_xlim(-0.5, len(ticks) - 0.5)
     if len(ticks) <= 12:
         ax.set_xticks(list(places.values()), [canvas.value_name(x, tick) for tick in ticks])
     if others and len(groups) <= 12:
@@ -87,7 +91,7 @@ def heat_map(
             color="white" if np.asarray(image.norm(cell["estimate"])) < 0.6 else "black",
             ha="center",
             va="center",
-            fontsize="x-small" if len(columns) <= 5 else "xx-small",
+            fontsize="x-small" if len(columns) * digits <= 16 else "xx-small",
         )
     ax.set_yticks(range(len(rows)), [canvas.value_name(keys[0], each) for each in rows])
     ax.set_xticks(range(len(columns)), [canvas.value_name(keys[1], each) for each in columns])
