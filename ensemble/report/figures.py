@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from ensemble.analysis.results import Results, samples_of
 from ensemble.analysis.samples import Sample
+from ensemble.campaign.case import Case
 from ensemble.plots import canvas, curves, fields, trends
 from ensemble.report.summary import headline_metrics
 from uq.envelopes import band_depth
@@ -78,15 +79,25 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
     is_map = sum(len(values) > 1 for values in results.campaign.sweep.values()) == 2
     headlines = headline_metrics(samples)
     others = [name for sample in samples for name in sample.metrics.values]
+    # A metric that only a stray specimen has would make an empty figure.
+    least = 2 if any(len(sample.rows) > 1 for sample in samples) else 1
     for metric in dict.fromkeys([*headlines, *others]):
-        if any(np.isfinite(sample.values(metric)).any() for sample in samples):
-            statistics = ["mean"] if metric == "has_limit_load" else ["mean", "sd"]
+        if any(np.isfinite(sample.values(metric)).sum() >= least for sample in samples):
+            statistics = ["mean"] if metric == "has_limit_load" or least == 1 else ["mean", "sd"]
             plots = [trends.trend, *[trends.heat_map] * (is_map and metric in headlines)]
             grid = iter(canvas.panels(len(plots) * len(statistics), 2, (5.5, 3.4)))
             for plot in plots:
                 for statistic in statistics:
                     ax = plot(results, metric, statistic, ax=next(grid))  # type: ignore[operator]
-            yield _picture(ax, metric.replace("_", " ").capitalize() + ".")
+            yield _picture(ax, metric[0].upper() + metric[1:].replace("_", " ") + ".")
+
+
+def telling_snapshots(case: Case) -> list[int]:
+    """Up to four: always the deepest, and the undeformed start only if it is alone."""
+    steps = list(case.snapshot_steps)
+    deepest = int(np.argmax(case.stations[steps]))
+    others = [at for at, step in enumerate(steps) if step > 0 and at != deepest]
+    return sorted([deepest, *_spread(others, 3)])
 
 
 def field_pictures(results: Results) -> Iterator[Picture]:
@@ -97,7 +108,7 @@ def field_pictures(results: Results) -> Iterator[Picture]:
         picks = dict(
             zip(("typical", "extreme"), _spread(sample.rows[order].tolist(), 2), strict=False)
         )
-        snapshots = _spread(range(len(sample.case.snapshot_steps)), 4)
+        snapshots = telling_snapshots(sample.case)
         parameter = disorder.parameters[-1] if disorder and disorder.parameters else "kappa"
         columns = 1 + len(snapshots)
         grid = iter(

@@ -38,6 +38,7 @@ def write_report(results: Results, path: str | Path) -> None:
         findings=list(summary.findings(samples)),
         warnings=tables.caveats(samples) + doubts(results.campaign, contents.cases),
         sections={title: list(draw(results)) for title, draw in sections.items() if any_finished},
+        has_fields=any(case.snapshot_steps for case in contents.cases),
         digests=list(digests(results, rows, statistics)),
         failures=failures.head(_MOST_FAILURES),
         failure_count=len(failures),

@@ -41,12 +41,14 @@ def findings(samples: Sequence[Sample]) -> Iterator[str]:
             yield f"{name} is the same in every case, such as {_cited(low, samples)}."
         else:
             # The extremes were picked after the fact, so the level covers every pair.
-            level = 1 - 0.1 / (len(rows) * (len(rows) - 1))
+            pairs = len(rows) * (len(rows) - 1) // 2
+            level = 1 - 0.05 / pairs
             gap = difference_row(samples[high["case"]], samples[low["case"]], metric, level)
             verdict = "is more than" if gap["lower"] > 0 else "may be"
+            allowance = f", allowing for {pairs} pairs of cases" * (pairs > 1)
             yield (
                 f"{name} is lowest at {_cited(low, samples)}, and highest at "
-                f"{_cited(high, samples)}. The gap {verdict} sampling error."
+                f"{_cited(high, samples)}. The gap {verdict} sampling error{allowance}."
             )
 
 
