@@ -51,7 +51,7 @@ def _curves_by_cv(results: Results, columns: int, forces: tuple[float, float] | 
     for ax, first in zip(grid, samples[:: len(levels)], strict=True):
         curves.curves(results, cases=range(first.number, first.number + len(levels)), ax=ax)
         names = [canvas.case_name({_CV: level}) for level in levels]
-        ax.legend(ax.lines, names, loc="lower right", fontsize="small")
+        ax.legend(ax.get_legend_handles_labels()[0], names, loc="lower right", fontsize="small")
         others = {key: value for key, value in first.case.values.items() if key != _CV}
         ax.set_title(f"{canvas.case_name(others)} (n = {len(first.rows)})", fontsize="medium")
         ax.set_ylim(forces)

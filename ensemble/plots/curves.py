@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from ensemble.analysis.results import Results, sample_of, samples_of
 from ensemble.analysis.samples import Sample
@@ -57,7 +56,7 @@ def bands(
                 ax.plot(x, one[name], color=colour, linewidth=1, linestyle=":")
         if "outlier" in one:
             outliers = sample.force[one["outlier"].values[sample.rows]][:_FAINT_CURVES]
-            _lines(ax, x, outliers, colors=colour, linewidths=0.8, linestyles="--")
+            _lines(ax, x, outliers, color=colour, linewidth=0.8, linestyle="--")
     shares = {name: f"{100 * band.attrs.get(name, 0):g}%" for name in ("level", "content")}
     title = _TITLES[band.attrs["kind"]].format(**shares)
     title += "\nwith control variates (dotted: without)" * ("plain_lower" in band)
@@ -75,18 +74,18 @@ def _legs(x: np.ndarray) -> list[slice]:
 
 
 def _lines(ax: Axes, x: np.ndarray, forces: np.ndarray, **style: Any) -> None:
-    if len(forces):
-        ax.add_collection(LineCollection([np.column_stack([x, f]) for f in forces], **style))
-        ax.autoscale_view()
+    # Plain lines, since the legend keeps clear of those and not of a collection.
+    for force in forces:
+        ax.plot(x, force, **style)
 
 
 def _specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
     x = sample.case.stations
     width = 1.5 if len(sample.rows) == 1 else 0.7
-    _lines(ax, x, sample.force[:_FAINT_CURVES], colors=colour, alpha=alpha, linewidths=width)
+    _lines(ax, x, sample.force[:_FAINT_CURVES], color=colour, alpha=alpha, linewidth=width)
     partial = sample.contents.read("force", sample.number, sample.failed[:_FAINT_CURVES])
     partial = partial[np.isfinite(partial).any(axis=1)]
-    _lines(ax, x, partial, colors="black", linewidths=0.7, linestyles=":")
+    _lines(ax, x, partial, color="black", linewidth=0.7, linestyle=":")
 
 
 def _legend_entry(sample: Sample) -> str:
