@@ -91,7 +91,7 @@ def heat_map(
             color="white" if np.asarray(image.norm(cell["estimate"])) < 0.6 else "black",
             ha="center",
             va="center",
-            fontsize="x-small" if len(columns) * digits <= 16 else "xx-small",
+            fontsize="x-small" if len(columns) <= (5 if digits == 2 else 4) else "xx-small",
         )
     ax.set_yticks(range(len(rows)), [canvas.value_name(keys[0], each) for each in rows])
     ax.set_xticks(range(len(columns)), [canvas.value_name(keys[1], each) for each in columns])
