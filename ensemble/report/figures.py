@@ -79,11 +79,12 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
     is_map = sum(len(values) > 1 for values in results.campaign.sweep.values()) == 2
     headlines = headline_metrics(samples)
     others = [name for sample in samples for name in sample.metrics.values]
+    has_spread = any(len(sample.rows) > 1 for sample in samples)
     # A metric that only a stray specimen has would make an empty figure.
-    least = 2 if any(len(sample.rows) > 1 for sample in samples) else 1
+    least = 2 if has_spread else 1
     for metric in dict.fromkeys([*headlines, *others]):
         if any(np.isfinite(sample.values(metric)).sum() >= least for sample in samples):
-            statistics = ["mean"] if metric == "has_limit_load" or least == 1 else ["mean", "sd"]
+            statistics = ["mean", "sd"] if has_spread and metric != "has_limit_load" else ["mean"]
             plots = [trends.trend, *[trends.heat_map] * (is_map and metric in headlines)]
             grid = iter(canvas.panels(len(plots) * len(statistics), 2, (5.5, 3.4)))
             for plot in plots:
@@ -94,7 +95,7 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
 
 def telling_snapshots(case: Case) -> list[int]:
     """Up to four: always the deepest, and the undeformed start only if it is alone."""
-    steps = list(case.snapshot_steps)
+    steps = case.snapshot_steps
     deepest = int(np.argmax(case.stations[steps]))
     others = [at for at, step in enumerate(steps) if step > 0 and at != deepest]
     return sorted([deepest, *_spread(others, 3)])

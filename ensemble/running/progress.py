@@ -24,7 +24,7 @@ class Meter:
         )
         self._task = self._bar.add_task("", total=None)
         self._started = self._logged = time.monotonic()
-        self._seconds_each, self._done = 0.0, 0
+        self._seconds_each = 0.0
 
     def __enter__(self) -> "Meter":
         self._bar.start()
@@ -40,9 +40,9 @@ class Meter:
         now = time.monotonic()
         if not (done or workers):
             self._started = now  # time in a cluster's queue says nothing about the solves
-        if done > self._done:
+        if done > self._bar.tasks[0].completed:
             # Rich's own estimate starts at the first result, and workers finish in bursts.
-            self._seconds_each, self._done = (now - self._started) / done, done
+            self._seconds_each = (now - self._started) / done
         left = timedelta(seconds=round(self._seconds_each * (total - done)))
         notes = [f"about {left} left"] * bool(left) + [f"{failed} failed"] * bool(failed)
         notes += ["waiting for workers"] * (not workers)
