@@ -7,13 +7,13 @@ from common import ROOT, header, random_fields, row
 
 from ensemble.plots import canvas
 from ensemble.threads import one_blas_thread
-from fem.compression import ConfinedCompression
-from fem.material import Material
-from fem.meshes import structured_mesh
-from fem.path import stations
-from fem.settings import Settings
-from fem.solve import solve
-from fem.uniform import UniformPath
+from fem.material.constants import Material
+from fem.material.uniform import UniformPath
+from fem.mesh.generated import structured_mesh
+from fem.nonlinear.path import stations
+from fem.nonlinear.settings import Settings
+from fem.nonlinear.solve import solve
+from fem.rigs.compression import ConfinedCompression
 from uq import metrics
 
 X = stations([0.8], 0.005)

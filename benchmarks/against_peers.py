@@ -10,9 +10,9 @@ import meshio
 import numpy as np
 from common import ROOT, header, random_fields, row, run_measured
 
-from fem.material import FIELD_PARAMETERS
-from fem.meshes import structured_mesh
-from fem.path import stations
+from fem.material.constants import FIELD_PARAMETERS
+from fem.mesh.generated import structured_mesh
+from fem.nonlinear.path import stations
 
 REFERENCE = ROOT / "tests/data/structured"
 

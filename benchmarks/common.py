@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import skfem
 
-from fem.material import FIELD_PARAMETERS, Material
+from fem.material.constants import FIELD_PARAMETERS, Material
 from uq.fields import MaternField, lognormal_factor
 from uq.streams import stream
 

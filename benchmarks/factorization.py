@@ -11,8 +11,8 @@ from scaling import specimen
 
 from ensemble.threads import one_blas_thread
 from fem.linear.cholesky import Cholesky
-from fem.potential import Potential
-from fem.tangent import Tangent
+from fem.nonlinear.potential import Potential
+from fem.nonlinear.tangent import Tangent
 
 
 def milliseconds(work: Callable) -> str:

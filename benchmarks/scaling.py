@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 from common import header, random_fields, row, run_measured
 
-from fem.compression import ConfinedCompression
 from fem.linear.multigrid import Multigrid
-from fem.material import Material
-from fem.meshes import structured_mesh
-from fem.path import stations
-from fem.potential import Potential
-from fem.settings import Settings
-from fem.solve import solve
-from fem.tangent import Tangent
+from fem.material.constants import Material
+from fem.mesh.generated import structured_mesh
+from fem.nonlinear.path import stations
+from fem.nonlinear.potential import Potential
+from fem.nonlinear.settings import Settings
+from fem.nonlinear.solve import solve
+from fem.nonlinear.tangent import Tangent
+from fem.rigs.compression import ConfinedCompression
 
 
 def specimen(size: int) -> tuple[ConfinedCompression, Material, dict]:

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from ensemble.campaign.campaign import Campaign
     from ensemble.report.page import write_report as report
     from ensemble.running.runner import RunStopped, run
-    from fem.material import Material
-    from fem.uniform import UniformPath
+    from fem.material.constants import Material
+    from fem.material.uniform import UniformPath
     from studies.catalogue import study
     from uq.bands import band
     from uq.errors import InputError
@@ -38,10 +38,10 @@ __all__ = [
 _HOMES = {
     "Campaign": "ensemble.campaign.campaign:Campaign",
     "InputError": "uq.errors:InputError",
-    "Material": "fem.material:Material",
+    "Material": "fem.material.constants:Material",
     "Results": "ensemble.analysis.results:Results",
     "RunStopped": "ensemble.running.runner:RunStopped",
-    "UniformPath": "fem.uniform:UniformPath",
+    "UniformPath": "fem.material.uniform:UniformPath",
     "band": "uq.bands:band",
     "open": "ensemble.analysis.results:Results",
     "plot": "crushband.plot:",

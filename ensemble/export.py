@@ -12,8 +12,8 @@ import pandas as pd
 from ensemble.campaign.geometry import Geometry
 from ensemble.store.layout import PENDING
 from ensemble.store.reader import Contents
-from fem.material import FIELD_PARAMETERS
-from fem.solve import Snapshot
+from fem.material.constants import FIELD_PARAMETERS
+from fem.nonlinear.solve import Snapshot
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

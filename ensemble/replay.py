@@ -11,7 +11,7 @@ from ensemble.export import save_series
 from ensemble.specimen import Specimen
 from ensemble.store.layout import PENDING
 from ensemble.threads import one_blas_thread
-from fem.solve import Response
+from fem.nonlinear.solve import Response
 from uq.errors import InputError
 
 

@@ -11,15 +11,15 @@ from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
 from ensemble.campaign.geometry import Geometry
 from ensemble.campaign.sections import HeterogeneitySection
-from fem.compression import ConfinedCompression
-from fem.material import FIELD_PARAMETERS
-from fem.medium import MediumIndentation
-from fem.medium_law import Medium
-from fem.meshes import vertex_areas
-from fem.rig import Rig
-from fem.rigid import RigidIndentation
-from fem.settings import Settings
-from fem.solve import Response, solve
+from fem.material.constants import FIELD_PARAMETERS
+from fem.material.medium_law import Medium
+from fem.mesh.simplices import vertex_volumes
+from fem.nonlinear.settings import Settings
+from fem.nonlinear.solve import Response, solve
+from fem.rigs.compression import ConfinedCompression
+from fem.rigs.medium import MediumIndentation
+from fem.rigs.rig import Rig
+from fem.rigs.rigid import RigidIndentation
 from uq.fields import MaternField, lognormal_factor, spatial_cv
 from uq.streams import stream
 
@@ -69,7 +69,7 @@ class Specimen:
 
     @cached_property
     def areas(self) -> np.ndarray:
-        return vertex_areas(self.case.geometry.points, self.case.geometry.triangles)
+        return vertex_volumes(self.case.geometry.points, self.case.geometry.triangles)
 
     @property
     def realized_cv(self) -> np.ndarray:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from ensemble.analysis.results import Results, samples_of
 from ensemble.plots import canvas, curves, fields, trends
-from fem.material import Material
-from fem.uniform import UniformPath
+from fem.material.constants import Material
+from fem.material.uniform import UniformPath
 
 _PRESSURE = 5.0
 _CV = "heterogeneity.cv"

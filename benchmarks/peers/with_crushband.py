@@ -7,10 +7,11 @@ import time
 
 from driver import finish, specimen
 
-from fem.compression import ConfinedCompression
-from fem.material import FIELD_PARAMETERS, Material
-from fem.meshes import structured_mesh, triangle_mesh
-from fem.solve import solve
+from fem.material.constants import FIELD_PARAMETERS, Material
+from fem.mesh.generated import structured_mesh
+from fem.mesh.simplices import simplex_mesh
+from fem.nonlinear.solve import solve
+from fem.rigs.compression import ConfinedCompression
 
 REPEATS = 5
 
@@ -19,6 +20,6 @@ solve(ConfinedCompression(structured_mesh(0.5)), material, specimen["stations"][
 fields = dict(zip(FIELD_PARAMETERS, specimen["fields"], strict=True))
 start = time.perf_counter()
 for _ in range(REPEATS):
-    rig = ConfinedCompression(triangle_mesh(specimen["points"], specimen["triangles"]))
+    rig = ConfinedCompression(simplex_mesh(specimen["points"], specimen["triangles"]))
     response = solve(rig, material, specimen["stations"], fields=fields)
 finish(response.force, (time.perf_counter() - start) / REPEATS)

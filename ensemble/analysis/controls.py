@@ -12,7 +12,7 @@ from ensemble.campaign.case import Case
 from ensemble.campaign.plan import distributions, uncertain_keys
 from ensemble.specimen import Specimen
 from ensemble.threads import one_blas_thread
-from fem.reduced_model import ReducedModel
+from fem.reduced.model import ReducedModel
 from uq import control_variates, intervals, metrics, sampling
 from uq.errors import InputError
 from uq.intervals import Estimate

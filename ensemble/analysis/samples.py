@@ -8,8 +8,8 @@ import numpy as np
 
 from ensemble.campaign.case import Case
 from ensemble.store.reader import Contents
-from fem.material import Material
-from fem.uniform import UniformPath
+from fem.material.constants import Material
+from fem.material.uniform import UniformPath
 from uq import metrics
 from uq.errors import InputError, require_share
 from uq.sampling import REPLICATES

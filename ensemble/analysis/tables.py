@@ -12,7 +12,7 @@ from ensemble.analysis.statistics import swept
 from ensemble.campaign.plan import uncertain_keys
 from ensemble.store.layout import PENDING, STATUSES
 from ensemble.store.reader import Contents
-from fem.material import FIELD_PARAMETERS
+from fem.material.constants import FIELD_PARAMETERS
 
 _CV_SHORTFALL = 0.2
 _CURVES_AT_ONCE = 2000

@@ -8,8 +8,8 @@ import numpy as np
 
 from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.geometry import Geometry
-from fem.material import Material
-from fem.path import stations
+from fem.material.constants import Material
+from fem.nonlinear.path import stations
 
 
 @dataclass(frozen=True, eq=False)

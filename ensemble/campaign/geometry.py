@@ -9,8 +9,8 @@ import numpy as np
 import skfem
 
 from ensemble.campaign.campaign import Campaign, mesh_path
-from fem import meshes
-from fem.mesh_files import MeshError, read_mesh
+from fem.mesh import generated, simplices
+from fem.mesh.files import MeshError, read_mesh
 from uq.errors import InputError
 
 MAX_DIVISIONS = 500
@@ -48,7 +48,7 @@ class Geometry:
 
     @property
     def element_size(self) -> float:
-        return meshes.element_size(self.mesh())
+        return simplices.element_size(self.mesh())
 
     @property
     def unknowns(self) -> int:
@@ -56,7 +56,7 @@ class Geometry:
         return 3 * len(self.points) + 2 * edges
 
     def mesh(self) -> skfem.MeshTri:
-        return meshes.triangle_mesh(self.points, self.triangles)
+        return simplices.simplex_mesh(self.points, self.triangles)
 
 
 def recipe(settings: Campaign) -> Path | tuple[str, int]:
@@ -70,13 +70,13 @@ def recipe(settings: Campaign) -> Path | tuple[str, int]:
             f"{key}: {size:g} needs a mesh past the limit of {MAX_DIVISIONS} × {MAX_DIVISIONS}; "
             f"set mesh.size to {1 / MAX_DIVISIONS:g} or more"
         )
-    return settings.mesh.kind, meshes.divisions(size)
+    return settings.mesh.kind, generated.divisions(size)
 
 
 def build(source: Path | tuple[str, int]) -> Geometry:
     if isinstance(source, tuple):
         kind, divisions = source
-        make = meshes.structured_mesh if kind == "structured" else meshes.unstructured_mesh
+        make = generated.structured_mesh if kind == "structured" else generated.unstructured_mesh
         mesh = make(1 / divisions)
         return Geometry(mesh.p.T, mesh.t.T)
     if not source.is_file():

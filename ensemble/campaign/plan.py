@@ -12,8 +12,8 @@ from ensemble.campaign import geometry
 from ensemble.campaign.campaign import Campaign, fixed, sweep_points
 from ensemble.campaign.case import Case
 from ensemble.campaign.files import CampaignWarning
-from fem.medium_mesh import surround
-from fem.path import leg_points
+from fem.mesh.surroundings import surround
+from fem.nonlinear.path import leg_points
 from uq import sampling
 from uq.distributions import distribution
 from uq.errors import InputError

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from fem.material import FIELD_PARAMETERS, Material
-from fem.medium_law import Medium
-from fem.settings import Settings
+from fem.material.constants import FIELD_PARAMETERS, Material
+from fem.material.medium_law import Medium
+from fem.nonlinear.settings import Settings
 from uq.fields import Normalization
 from uq.sampling import Design
 

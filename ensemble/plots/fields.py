@@ -17,8 +17,8 @@ from ensemble.export import stored_material, stored_snapshots
 from ensemble.plots import canvas
 from ensemble.replay import Replay
 from ensemble.specimen import Specimen
-from fem.material import FIELD_PARAMETERS
-from fem.solve import Snapshot
+from fem.material.constants import FIELD_PARAMETERS
+from fem.nonlinear.solve import Snapshot
 from uq.errors import InputError, require_choice
 
 _MOST_FRAMES = 100

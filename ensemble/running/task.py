@@ -15,7 +15,7 @@ from ensemble.running.cost import case_memory
 from ensemble.specimen import Specimen
 from ensemble.store.layout import Record
 from ensemble.threads import one_blas_thread
-from fem.solve import Snapshot
+from fem.nonlinear.solve import Snapshot
 
 
 class UnfitWorker(Exception):

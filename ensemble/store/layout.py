@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem.settings import Counts
+from fem.nonlinear.settings import Counts
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "crushband_format_version"

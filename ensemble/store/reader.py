@@ -11,7 +11,7 @@ from ensemble.campaign.case import Case
 from ensemble.campaign.geometry import Geometry
 from ensemble.store import layout
 from ensemble.store.location import Location
-from fem.material import FIELD_PARAMETERS
+from fem.material.constants import FIELD_PARAMETERS
 from uq.errors import InputError
 
 

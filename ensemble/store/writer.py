@@ -25,7 +25,7 @@ from ensemble.store.layout import Record, Variable
 from ensemble.store.location import Location
 from ensemble.store.lock import WriterLock
 from ensemble.store.reader import Contents
-from fem.material import FIELD_PARAMETERS
+from fem.material.constants import FIELD_PARAMETERS
 
 
 class Writer:

@@ -7,7 +7,7 @@ import numpy as np
 from fem.linear import LinearSolver
 from fem.linear.cholesky import Cholesky
 from fem.linear.multigrid import Multigrid
-from fem.rig import Rig
+from fem.rigs.rig import Rig
 
 
 def peak_bytes(solver: str, unknowns: float) -> float:

@@ -7,7 +7,7 @@ import pymetis
 from scipy import sparse
 
 from fem.compiled import kernel
-from fem.sparsity import Pattern
+from fem.discrete.sparsity import Pattern
 
 # Merging two fronts saves BLAS calls and stores zeros; this many zeros cost about as much.
 _ZEROS_PER_MERGE = 128

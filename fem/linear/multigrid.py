@@ -12,7 +12,7 @@ import pyamg
 from pyamg import amg_core
 from scipy import sparse
 
-from fem.space import Space
+from fem.discrete.space import Space
 
 _NEWTON_ACCURACY = 0.03
 _MAX_ITERATIONS = 300

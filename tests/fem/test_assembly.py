@@ -3,13 +3,13 @@ import pytest
 import skfem
 from skfem.helpers import ddot, det, dot, grad, identity, inv, transpose
 
-from fem.compression import ConfinedCompression
-from fem.material import FIELD_PARAMETERS, Material
-from fem.medium import MediumIndentation
-from fem.medium_law import Medium, MediumLaw
-from fem.meshes import unstructured_mesh
-from fem.potential import Potential
-from fem.rigid import RigidIndentation
+from fem.material.constants import FIELD_PARAMETERS, Material
+from fem.material.medium_law import Medium, MediumLaw
+from fem.mesh.generated import unstructured_mesh
+from fem.nonlinear.potential import Potential
+from fem.rigs.compression import ConfinedCompression
+from fem.rigs.medium import MediumIndentation
+from fem.rigs.rigid import RigidIndentation
 
 MATERIAL, DURATION = Material(nonlocal_length=0.1), 0.01
 RIGS = {

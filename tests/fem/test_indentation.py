@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import skfem
 
-from fem.material import Material
-from fem.medium import MediumIndentation
-from fem.medium_law import Medium
-from fem.meshes import structured_mesh, unstructured_mesh
-from fem.path import stations
-from fem.rigid import RigidIndentation
-from fem.settings import Settings
-from fem.solve import solve
+from fem.material.constants import Material
+from fem.material.medium_law import Medium
+from fem.mesh.generated import structured_mesh, unstructured_mesh
+from fem.nonlinear.path import stations
+from fem.nonlinear.settings import Settings
+from fem.nonlinear.solve import solve
+from fem.rigs.medium import MediumIndentation
+from fem.rigs.rigid import RigidIndentation
 
 
 def surface(rig, state):

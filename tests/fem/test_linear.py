@@ -5,16 +5,16 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import spsolve
 
 from benchmarks.scaling import two_phase_iterations
-from fem.compression import ConfinedCompression
+from fem.discrete.sparsity import Pattern
 from fem.linear import choice
 from fem.linear.cholesky import Cholesky
 from fem.linear.elimination import analyse
 from fem.linear.multigrid import Multigrid
-from fem.material import Material
-from fem.meshes import unstructured_mesh
-from fem.potential import Potential
-from fem.sparsity import Pattern
-from fem.tangent import Tangent
+from fem.material.constants import Material
+from fem.mesh.generated import unstructured_mesh
+from fem.nonlinear.potential import Potential
+from fem.nonlinear.tangent import Tangent
+from fem.rigs.compression import ConfinedCompression
 
 
 @given(st.integers(1, 300), st.integers(0, 200), st.sampled_from([np.float32, np.float64]))

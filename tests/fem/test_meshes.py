@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fem.medium_mesh import surround
-from fem.mesh_files import MeshError, read_mesh
-from fem.meshes import areas, structured_mesh, unstructured_mesh
+from fem.mesh.files import MeshError, read_mesh
+from fem.mesh.generated import structured_mesh, unstructured_mesh
+from fem.mesh.simplices import volumes
+from fem.mesh.surroundings import surround
 from tests.support import DATA
 
 MESH = structured_mesh(0.25)
@@ -16,7 +17,7 @@ POINTS, TRIANGLES = np.pad(MESH.p.T, ((0, 0), (0, 1))), MESH.t.T
 @given(st.integers(2, 50))
 def test_unstructured_meshes_fill_the_square_with_good_triangles(divisions):
     mesh = unstructured_mesh(1 / divisions)
-    sizes = areas(mesh.p.T, mesh.t.T)
+    sizes = volumes(mesh.p.T, mesh.t.T)
     longest = np.linalg.norm(np.diff(mesh.p[:, mesh.facets], axis=1), axis=0)[0][mesh.t2f].max(
         axis=0
     )
@@ -27,7 +28,7 @@ def test_unstructured_meshes_fill_the_square_with_good_triangles(divisions):
 @given(st.floats(0.04, 0.45), st.sampled_from([structured_mesh, unstructured_mesh]))
 def test_the_medium_fills_its_box_around_any_disc(radius, mesher):
     mesh, _ = surround(mesher(1 / 48), radius)
-    assert areas(mesh.p.T, mesh.t.T).sum() == pytest.approx(
+    assert volumes(mesh.p.T, mesh.t.T).sum() == pytest.approx(
         1.02 + 2 * radius - np.pi * radius**2, rel=0.005
     )
 
@@ -43,13 +44,13 @@ def test_files_as_tools_write_them(tmp_path, name, file_format):
     meshio.Mesh(points, cells, point_data=data).write(tmp_path / name, file_format)
     points, triangles, fields = read_mesh(tmp_path / name)
     assert (len(points), len(triangles)) == (25, 32)
-    assert areas(points, triangles).sum() == pytest.approx(600)
+    assert volumes(points, triangles).sum() == pytest.approx(600)
     assert list(fields) == ["mu"] and fields["mu"].tolist() == list(range(1, 26))
 
 
 def test_a_gmsh_file_with_elements_outside_its_physical_groups():
     points, triangles, _ = read_mesh(DATA / "gmsh-save-all.msh")
-    assert areas(points, triangles).sum() == pytest.approx(600)
+    assert volumes(points, triangles).sum() == pytest.approx(600)
 
 
 @pytest.mark.parametrize(

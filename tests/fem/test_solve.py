@@ -5,12 +5,12 @@ from benchmarks.common import random_fields
 from crushband import Campaign
 from ensemble.campaign.plan import make_plan
 from ensemble.specimen import Specimen
-from fem.compression import ConfinedCompression
-from fem.material import Material
-from fem.meshes import structured_mesh, unstructured_mesh
-from fem.path import stations
-from fem.settings import Settings
-from fem.solve import solve
+from fem.material.constants import Material
+from fem.mesh.generated import structured_mesh, unstructured_mesh
+from fem.nonlinear.path import stations
+from fem.nonlinear.settings import Settings
+from fem.nonlinear.solve import solve
+from fem.rigs.compression import ConfinedCompression
 from tests.support import DATA, assert_within_reference
 
 

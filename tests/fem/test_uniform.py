@@ -3,12 +3,12 @@ import pytest
 
 from benchmarks.common import random_fields
 from crushband import Material, UniformPath
-from fem.compression import ConfinedCompression
-from fem.material import FIELD_PARAMETERS
-from fem.meshes import structured_mesh, unstructured_mesh
-from fem.path import stations
-from fem.reduced_model import ReducedModel
-from fem.solve import solve
+from fem.material.constants import FIELD_PARAMETERS
+from fem.mesh.generated import structured_mesh, unstructured_mesh
+from fem.nonlinear.path import stations
+from fem.nonlinear.solve import solve
+from fem.reduced.model import ReducedModel
+from fem.rigs.compression import ConfinedCompression
 
 CONFINED, HYDROSTATIC = UniformPath(Material()), UniformPath(Material(), "hydrostatic")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fem.meshes import structured_mesh, unstructured_mesh
+from fem.mesh.generated import structured_mesh, unstructured_mesh
 from uq.fields import MaternField, lognormal_factor, matern_correlation, spatial_cv
 from uq.streams import stream
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fem.path import stations
+from fem.nonlinear.path import stations
 from uq.metrics import Definition, measure, plateau_window
 
 X = stations([0.8], 0.005)

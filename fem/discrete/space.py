@@ -7,10 +7,10 @@ import skfem
 from scipy import sparse
 from skfem.models import laplace, mass
 
-from fem.assembly import Region
+from fem.discrete.assembly import Region
+from fem.discrete.sparsity import Pattern
 from fem.linear.elimination import Fronts, analyse
-from fem.meshes import element_size
-from fem.sparsity import Pattern
+from fem.mesh.simplices import element_size
 
 QUADRATURE_DEGREE = 4
 

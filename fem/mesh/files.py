@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fem.material import FIELD_PARAMETERS
-from fem.meshes import areas
+from fem.material.constants import FIELD_PARAMETERS
+from fem.mesh.simplices import volumes
 
 
 class MeshError(ValueError):
@@ -61,7 +61,7 @@ def _read_gmsh(path: Path) -> meshio.Mesh:
 
 
 def _check_rectangle(points: np.ndarray, triangles: np.ndarray) -> None:
-    sizes, low, high = areas(points, triangles), points.min(axis=0), points.max(axis=0)
+    sizes, low, high = volumes(points, triangles), points.min(axis=0), points.max(axis=0)
     if sizes.min() <= 1e-9 * sizes.mean():
         raise MeshError(f"triangle {sizes.argmin()} has no area; remove it or mesh again")
     sides = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fem.assembly import Region
 from fem.compiled import kernel
-from fem.material import FIELD_PARAMETERS
+from fem.discrete.assembly import Region
+from fem.material.constants import FIELD_PARAMETERS
 
 
 class SolidLaw:

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lobpcg
 
-from fem.newton import Point
-from fem.tangent import Tangent
+from fem.nonlinear.newton import Point
+from fem.nonlinear.tangent import Tangent
 
 _SUSPECT_SHARE = 0.5
 

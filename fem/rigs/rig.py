@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fem.material import Material
-from fem.space import Space
+from fem.discrete.space import Space
+from fem.material.constants import Material
 
 
 class Contact(ABC):

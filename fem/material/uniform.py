@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from fem.material import Material
+from fem.material.constants import Material
 
 _GRID = np.linspace(1.0, 1e-3, 4000)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem.linear import LinearSolver
-from fem.potential import Potential
+from fem.nonlinear.potential import Potential
 
 # (share of the well's concavity cancelled, share added to the whole diagonal), mildest first.
 # The shift changes only the search direction, never the energy.

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.equilibrium import Equilibrium
-from fem.material import Material
-from fem.newton import Point
-from fem.potential import Potential
-from fem.rig import Rig
-from fem.settings import Counts, Settings
-from fem.space import Space
+from fem.discrete.space import Space
+from fem.material.constants import Material
+from fem.nonlinear.equilibrium import Equilibrium
+from fem.nonlinear.newton import Point
+from fem.nonlinear.potential import Potential
+from fem.nonlinear.settings import Counts, Settings
+from fem.rigs.rig import Rig
 
 
 class Snapshot(NamedTuple):

@@ -4,12 +4,12 @@ import numpy as np
 import skfem
 from skfem.models import laplace
 
-from fem.assembly import Region
-from fem.material import Material
-from fem.medium_law import Medium, MediumLaw
-from fem.medium_mesh import CLEARANCE, surround
-from fem.rig import Contact, Rig
-from fem.space import Space
+from fem.discrete.assembly import Region
+from fem.discrete.space import Space
+from fem.material.constants import Material
+from fem.material.medium_law import Medium, MediumLaw
+from fem.mesh.surroundings import CLEARANCE, surround
+from fem.rigs.rig import Contact, Rig
 
 # Vertices, midpoints and centroid: an element cannot turn over at a corner unseen.
 _QUADRATURE = (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fem.newton import Newton, Point
-from fem.settings import Counts, Settings
+from fem.nonlinear.newton import Newton, Point
+from fem.nonlinear.settings import Counts, Settings
 
 _ITERATIONS_PER_BLOCK = 8
 

@@ -3,9 +3,9 @@
 import numpy as np
 import skfem
 
-from fem.material import Material
-from fem.rig import Contact, Rig
-from fem.space import Space
+from fem.discrete.space import Space
+from fem.material.constants import Material
+from fem.rigs.rig import Contact, Rig
 
 
 class ConfinedCompression(Rig):

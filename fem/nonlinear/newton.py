@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.potential import Potential
-from fem.settings import Counts
-from fem.tangent import Tangent
+from fem.nonlinear.potential import Potential
+from fem.nonlinear.settings import Counts
+from fem.nonlinear.tangent import Tangent
 
 Secants = list[tuple[np.ndarray, np.ndarray, float]]
 

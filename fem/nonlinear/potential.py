@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fem.material import FIELD_PARAMETERS, Material
-from fem.rig import Rig
-from fem.solid import SolidLaw
+from fem.material.constants import FIELD_PARAMETERS, Material
+from fem.material.solid import SolidLaw
+from fem.rigs.rig import Rig
 
 
 class Potential:

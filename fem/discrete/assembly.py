@@ -11,7 +11,7 @@ import numpy as np
 import skfem
 
 from fem.compiled import kernel
-from fem.sparsity import Pattern
+from fem.discrete.sparsity import Pattern
 
 _BLOCK = 504  # elements; a block's intermediate arrays stay in the processor's cache
 

@@ -3,7 +3,7 @@
 import numpy as np
 import skfem
 
-from fem.meshes import element_size, triangle_mesh
+from fem.mesh.simplices import element_size, simplex_mesh
 
 CLEARANCE = 0.01
 """The medium's thickness below and above the disc, in specimen heights."""
@@ -46,7 +46,7 @@ def surround(specimen: skfem.MeshTri, radius: float) -> tuple[skfem.MeshTri, np.
             added = points[len(floor) :]
             number = np.concatenate([floor, specimen.nvertices + np.arange(len(added))])
             whole = np.vstack([specimen.p.T, added]), np.vstack([specimen.t.T, number[triangles]])
-            return triangle_mesh(*whole), center
+            return simplex_mesh(*whole), center
     raise ValueError("the third medium cannot be meshed around this disc")
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import skfem
 from scipy.spatial import Delaunay
 
+from fem.mesh.simplices import simplex_mesh
+
 
 def divisions(size: float) -> int:
     """How many elements of about this size span a unit length."""
@@ -29,7 +31,7 @@ def unstructured_mesh(size: float) -> skfem.MeshTri:
     inner = np.column_stack([spiral.real, spiral.imag])
     inner = inner[np.abs(inner).max(axis=1) < 0.5 - 0.45 / count] + 0.5
     points = relax(np.vstack([rim, inner]), fixed=len(rim))
-    return triangle_mesh(points, Delaunay(points).simplices)
+    return simplex_mesh(points, Delaunay(points).simplices)
 
 
 def relax(points: np.ndarray, fixed: int, sweeps: int = 4) -> np.ndarray:
@@ -40,23 +42,3 @@ def relax(points: np.ndarray, fixed: int, sweeps: int = 4) -> np.ndarray:
         middles = np.add.reduceat(points[neighbours], starts[:-1]) / np.diff(starts)[:, None]
         points[fixed:] = (points[fixed:] + middles[fixed:]) / 2
     return points
-
-
-def triangle_mesh(points: np.ndarray, triangles: np.ndarray) -> skfem.MeshTri:
-    """A mesh from one row per point and one row per triangle, in either orientation."""
-    return skfem.MeshTri(np.ascontiguousarray(points.T), np.ascontiguousarray(triangles.T))
-
-
-def areas(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """The area of each triangle."""
-    return np.abs(np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]])) / 2
-
-
-def element_size(mesh: skfem.MeshTri) -> float:
-    """The leg of a right isosceles triangle with the mesh's mean element area."""
-    return float(np.sqrt(2 * np.prod(np.ptp(mesh.p, axis=1)) / mesh.nelements))
-
-
-def vertex_areas(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """A third of the area of the triangles at each point."""
-    return np.bincount(triangles.ravel(), np.repeat(areas(points, triangles) / 3, 3))

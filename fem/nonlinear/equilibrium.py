@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from fem.linear.choice import linear_solver
-from fem.newton import Newton, Point
-from fem.potential import Potential
-from fem.settings import Counts, Settings
-from fem.stability import leave_saddle
-from fem.staggered import alternate
-from fem.tangent import Tangent
+from fem.nonlinear.newton import Newton, Point
+from fem.nonlinear.potential import Potential
+from fem.nonlinear.settings import Counts, Settings
+from fem.nonlinear.stability import leave_saddle
+from fem.nonlinear.staggered import alternate
+from fem.nonlinear.tangent import Tangent
 
 _MAX_RESOLVES = 30
 

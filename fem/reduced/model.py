@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.fft import dct
 from scipy.spatial import KDTree
 
-from fem.material import FIELD_PARAMETERS, Material
+from fem.material.constants import FIELD_PARAMETERS, Material
 
 _MOST_CELLS = 48
 _SAMPLES = 3  # along each side of a cell

@@ -1,0 +1,1 @@
+"""The unknowns of a mesh, their sparsity, and compiled assembly."""

@@ -1,0 +1,1 @@
+"""The material: its constants, its well, its pointwise laws and its closed forms."""

@@ -1,0 +1,1 @@
+"""Meshes of triangles or tetrahedra: generated, or read from a file."""

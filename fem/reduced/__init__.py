@@ -1,0 +1,1 @@
+"""The model with no finite element solve."""

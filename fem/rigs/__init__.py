@@ -1,0 +1,1 @@
+"""How a specimen is held and loaded: plates, rigid contact and the third medium."""
