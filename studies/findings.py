@@ -73,7 +73,7 @@ def length_ratio(stores: Stores) -> Iterator[Claim]:
 def extremes(stores: Stores) -> Iterator[Claim]:
     fine, coarse = (
         case(stores["length-ratio"], length_ratio=0.125),
-        case(stores["structural-scale"]),
+        case(stores["structural-scale"], normalization="exact"),
     )
     slope, scatter = statistic(fine, "plateau_slope"), statistic(fine, "plateau_force", "cv")
     yield Claim("The plateau is flat at ratio 1/8", "plateau_slope", slope, -_FLAT, _FLAT)

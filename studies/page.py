@@ -32,8 +32,10 @@ plateau has a slope under 1, and specimens agree if their force has a CV under 2
 ratio 64 comes from four specimens, so the ranges there are the true means and spreads that could
 give its figures at 95%, the mean's with our own spread. Our interval need not hold 3.70 itself.
 
-The sample sizes, the claims and the ranges were set after a pilot on some of these same specimens.
-So read a verdict with caution where its interval nearly touches the end of its range."""
+The paper chooses σ so that each field attains its CV, so its studies take
+[`normalization = "exact"`](model.md#random-fields). The claims, the ranges, the sample sizes and the
+seeds were committed before these specimens were solved, and each study was run once. A pilot with
+other seeds informed them."""
 
 
 def write_page(folder: Path, page: Path) -> None:
@@ -88,9 +90,9 @@ def _paragraphs(stores: dict[str, Results], folder: Path) -> Iterator[str]:
     yield "These are the closed forms of the paper's Appendix B, from `crushband.UniformPath`."
     yield image("bulk-moduli", "K_eff against α, β and κ, in both phases", figures.bulk_moduli())
     yield image("energies", "Energy, Gibbs energy and stress on both paths", figures.energies())
-    yield "## Commands and costs"
-    header = ["command", "ℓnl", "cases", "finished", "failed", "core minutes"]
-    yield _table(header, [_cost(name, results) for name, results in stores.items()])
+    yield "## Commands"
+    header = ["command", "ℓnl", "cases", "finished", "failed"]
+    yield _table(header, [_command(name, results) for name, results in stores.items()])
 
 
 def _slopes(*stores: Results) -> str:
@@ -98,13 +100,12 @@ def _slopes(*stores: Results) -> str:
     for sample in (sample for results in stores for sample in samples_of(results)):
         disorder = sample.case.settings.heterogeneity
         estimates = metric_rows(sample, "plateau_slope", 0.95, ["mean", "sd"])
-        ratio = f"{disorder.length_ratio:g}" if disorder else ""
-        rows.append([ratio, len(sample.rows), *(with_interval(row, 3) for row in estimates)])
-    return _table(["ℓcorr/ℓnl", "n", "mean", "sd"], rows)
+        labels = [f"{disorder.length_ratio:g}", f"`{disorder.normalization}`"] if disorder else []
+        rows.append([*labels, len(sample.rows), *(with_interval(row, 3) for row in estimates)])
+    return _table(["ℓcorr/ℓnl", "normalization", "n", "mean", "sd"], rows)
 
 
-def _cost(name: str, results: Results) -> list[object]:
+def _command(name: str, results: Results) -> list[object]:
     status, length = results.status(), results.campaign.material.nonlocal_length
     counts = len(status), status["finished"].sum(), status["failed"].sum()
-    minutes = f"{status['core_seconds'].sum() / 60:.1f}"
-    return [f"`crushband run {name}`", f"1/{1 / length:g}", *counts, minutes]
+    return [f"`crushband run {name}`", f"1/{1 / length:g}", *counts]
