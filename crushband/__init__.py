@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from ensemble.analysis.results import Results as open
     from ensemble.campaign.campaign import Campaign
     from ensemble.report.page import write_report as report
-    from ensemble.running.runner import RunStopped, run
+    from ensemble.running.runner import run
+    from ensemble.running.stops import RunStopped
     from fem.material.constants import Material
     from fem.material.uniform import UniformPath
     from studies.catalogue import study
@@ -40,7 +41,7 @@ _HOMES = {
     "InputError": "uq.errors:InputError",
     "Material": "fem.material.constants:Material",
     "Results": "ensemble.analysis.results:Results",
-    "RunStopped": "ensemble.running.runner:RunStopped",
+    "RunStopped": "ensemble.running.stops:RunStopped",
     "UniformPath": "fem.material.uniform:UniformPath",
     "band": "uq.bands:band",
     "open": "ensemble.analysis.results:Results",

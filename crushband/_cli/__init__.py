@@ -1,15 +1,34 @@
 """The command line. Results go to standard output, and everything else to standard error."""
 
+import functools
 import os
 import sys
 import warnings
-from typing import Annotated, NoReturn
+from collections.abc import Callable
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 import crushband
 from crushband._cli import drawing, querying, running
 from crushband._cli.output import tell
+
+
+def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer would end any KeyboardInterrupt with 130 and no word of what was kept."""
+
+    @functools.wraps(command)
+    def stoppable(**arguments: Any) -> None:
+        from ensemble.running.stops import Interrupted
+
+        try:
+            command(**arguments)
+        except Interrupted as stop:
+            tell(str(stop))
+            raise typer.Exit(128 + stop.number) from None
+
+    return stoppable
+
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +37,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (*running.COMMANDS, *querying.COMMANDS, *drawing.COMMANDS):
-    app.command()(command)
+    app.command()(_stoppable(command))
 
 
 @app.callback(invoke_without_command=True)

@@ -1,6 +1,5 @@
 """Commands that start work."""
 
-import logging
 import re
 from importlib import resources
 from pathlib import Path
@@ -12,6 +11,7 @@ from typer import Argument, Option
 import crushband
 from crushband._cli.output import print_columns, print_frame, tell, tell_caveats
 from crushband._cli.querying import print_status
+from crushband._cli.resources import Cluster, Scheduler, Wait, Workers, resources_from
 
 
 def init(
@@ -34,29 +34,25 @@ def studies() -> None:
 def run(
     campaign: Annotated[str, Argument(help="A campaign file, or a bundled study's name.")],
     out: Annotated[str | None, Option(help="The store. [default: CAMPAIGN.zarr]")] = None,
-    workers: Annotated[int | None, Option(help="Processes on this machine.")] = None,
-    scheduler: Annotated[
-        str | None,
-        Option("--scheduler", "--scheduler-file", help="A Dask scheduler's address or file."),
-    ] = None,
-    cluster: Annotated[Path | None, Option(help="A SLURM or PBS cluster file.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
     ] = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Solve failures again.")] = False,
-    wait: Annotated[float | None, Option(help="Seconds to go without any worker.")] = None,
+    wait: Wait = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the cost, and stop.")] = False,
 ) -> None:
     """Run a campaign. Running again resumes it, or extends it."""
     from ensemble.campaign.files import parse_setting
     from ensemble.running import cost, runner
-    from ensemble.running.jobqueue import JobQueue
     from studies.catalogue import file_or_study
 
     chosen = file_or_study(campaign).with_settings(dict(map(parse_setting, settings or [])))
-    queue = JobQueue.from_toml(cluster) if cluster else None
-    where = runner.Resources(None, workers, scheduler, queue, wait)
+    where = resources_from(workers, scheduler, cluster, wait)
     if dry_run:
+        queue = where.queue
         table = cost.costs(runner.checked_plan(chosen))
         print_frame(table)
         print(cost.total(table, queue.jobs * queue.cores if queue else workers))
@@ -64,13 +60,7 @@ def run(
             print(f"\n{queue.jobs} jobs of:\n{queue.script(chosen.name)}")
         return
     out = out or re.sub(r"\.toml$", "", Path(campaign).name) + ".zarr"
-    # Dask logs a traceback for each fault that the run then reports in one line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    try:
-        runner.execute(chosen, out, where, retry_failed, progress=True)
-    except runner.Interrupted as stop:
-        tell(str(stop))
-        raise typer.Exit(128 + stop.number) from None
+    runner.execute(chosen, out, where, retry_failed, progress=True)
     results = crushband.open(out)
     print_status(results)
     tell_caveats(results)

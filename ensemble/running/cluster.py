@@ -36,7 +36,7 @@ def stop_if_importing_main() -> None:
         os._exit(1)
 
 
-def default_workers(bytes_per_solve: float, solves: int) -> int:
+def default_workers(bytes_per_solve: float, solves: float) -> int:
     return int(max(1, min(CPU_COUNT, solves, 0.8 * MEMORY_LIMIT // bytes_per_solve)))
 
 

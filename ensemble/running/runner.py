@@ -1,10 +1,8 @@
 """A run, from plan to store."""
 
 import os
-import signal
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
 
 from distributed import Client
 
@@ -17,61 +15,15 @@ from ensemble.running import cluster
 from ensemble.running.backlog import Backlog
 from ensemble.running.cost import peak_memory
 from ensemble.running.dispatch import ClusterLost, Dispatcher
-from ensemble.running.jobqueue import JobQueue
 from ensemble.running.progress import Meter
+from ensemble.running.resources import Resources
 from ensemble.running.signals import noting_stop_requests
+from ensemble.running.stops import GO_ON, Interrupted, RunStopped
 from ensemble.running.task import Job, run_job
 from ensemble.store.layout import Record
 from ensemble.store.location import Location
 from ensemble.store.writer import Writer
 from uq.errors import InputError
-
-_GO_ON = "What finished is stored; run the same command to go on."
-
-
-class RunStopped(RuntimeError):
-    """The cluster or the disk gave out. What had finished is stored, and running again resumes."""
-
-
-class Interrupted(KeyboardInterrupt):
-    """A signal stopped the run between two writes."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__(f"stopped by {signal.Signals(number).name}. {_GO_ON}")
-        self.number = number
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where to solve. With none of the first four, on every core of this machine."""
-
-    client: Client | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-    queue: JobQueue | None = None
-    wait: float | None = None
-    """Seconds without any worker before giving up."""
-
-    def __post_init__(self) -> None:
-        given = (self.client, self.workers, self.scheduler, self.queue)
-        if sum(each is not None for each in given) > 1:
-            raise InputError("give only one of workers, scheduler, cluster and client")
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers: must be at least 1, not {self.workers}")
-
-    @property
-    def patience(self) -> float:
-        return self.wait if self.wait is not None else 86_400 if self.queue else 30
-
-    def open(self, plan: Plan, solves: int) -> AbstractContextManager[Client]:
-        if self.client is not None:
-            return nullcontext(self.client)
-        if self.scheduler is not None:
-            return cluster.connected(self.scheduler)
-        if self.queue is not None:
-            return self.queue.client(plan.campaign.name)
-        most = self.workers or cluster.default_workers(peak_memory(plan), solves)
-        return cluster.embedded(min(most, solves))
 
 
 def run(
@@ -122,13 +74,13 @@ def execute(
             backlog = Backlog(plan, writer, retry_failed)
         if not backlog.total:
             return
-        with resources.open(plan, backlog.total) as client, Meter(progress) as meter:
-            cluster.check_versions(client)
+        opening = resources.open(campaign.name, peak_memory(plan), backlog.total)
+        with opening as client, Meter(progress) as meter:
             dispatcher = Dispatcher(client, work, resources.patience)
             try:
                 _pump(plan, writer, backlog, dispatcher, meter, signals)
             except ClusterLost as error:
-                raise RunStopped(f"{error}. {_GO_ON}") from None
+                raise RunStopped(f"{error}. {GO_ON}") from None
             finally:
                 dispatcher.cancel()
 
@@ -168,5 +120,5 @@ def _writing(location: Location) -> Iterator[None]:
     except OSError as error:
         raise RunStopped(
             f"{location.name} cannot be written ({error}); free some space or mend the "
-            f"connection. {_GO_ON}"
+            f"connection. {GO_ON}"
         ) from error
