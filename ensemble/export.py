@@ -1,5 +1,6 @@
 """Files for other programs: CSV for spreadsheets, and series for ParaView."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -18,6 +19,13 @@ from fem.nonlinear.solve import Snapshot
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def output_path(path: str | os.PathLike[str]) -> Path:
+    """Where to write a file, with `~` expanded and its folder made."""
+    path = Path(os.path.expanduser(path))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
 def write_csv(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     for number, frame in enumerate(frames):
@@ -26,8 +34,7 @@ def write_csv(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
 
 
 def save_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("w", encoding="utf-8", newline="") as out:
+    with output_path(path).open("w", encoding="utf-8", newline="") as out:
         write_csv(frames, out)
 
 
@@ -74,7 +81,8 @@ def save_series(
     stations: Sequence[float] | np.ndarray,
 ) -> None:
     """A .pvd file and a folder of .vtu files. Time is the distance travelled, so cycles run on."""
-    path.with_suffix("").mkdir(parents=True, exist_ok=True)
+    path = output_path(path)
+    path.with_suffix("").mkdir(exist_ok=True)
     travel = np.cumsum(np.abs(np.diff(stations, prepend=0)))
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     series = ElementTree.SubElement(root, "Collection")

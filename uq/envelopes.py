@@ -27,13 +27,21 @@ def curves_needed(kind: str, level: float, content: float) -> int:
         return _SHAPE_CURVES + math.ceil(level / (1 - level) - 1e-9)
     if kind == "tolerance":
         return _SHAPE_CURVES + tolerance_size(content, level)
-    return 4 if kind == "boxplot" else 2
+    return {"boxplot": 4, "pointwise_prediction": 3}.get(kind, 2)
 
 
 def pointwise(curves: np.ndarray, level: float) -> Envelope:
     """Holds the mean at any one point."""
     center, (below, above) = curves.mean(axis=0), mean_margins(curves, level)
     return Envelope(center - below, center, center + above)
+
+
+def pointwise_prediction(curves: np.ndarray, level: float) -> Envelope:
+    """Holds the next specimen at any one point, if specimens scatter normally there."""
+    count, center = len(curves), curves.mean(axis=0)
+    factor = stats.t.ppf((1 + level) / 2, count - 1) * math.sqrt(1 + 1 / count)
+    margin = factor * curves.std(axis=0, ddof=1)
+    return Envelope(center - margin, center, center + margin)
 
 
 def whole_mean(curves: np.ndarray, level: float) -> Envelope:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from uq import lab_metrics
+from uq.curves import by_extent, crossing, falls, interpolate
+
 COMPRESSION = (
     "initial_stiffness",
     "has_limit_load",
@@ -19,9 +22,11 @@ COMPRESSION = (
 )
 INDENTATION = ("force_at_1R", "force_at_2R", "force_at_3R", "largest_drop", "residual_depth")
 SHARED = ("peak_force", "absorbed_energy", "hysteresis", "densified_area")
-NAMES = COMPRESSION + INDENTATION + SHARED
+LAB = tuple(lab_metrics.names())
+NAMES = COMPRESSION + INDENTATION + SHARED + LAB
 
 _RELEASE_SHARE = 0.01
+_NOISE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,12 @@ class Definition:
     radius: float | None = None
     """The indenter's, or None for compression."""
     depths: tuple[float, ...] = ()
+    stress_per_force: float = 1.0
+    plateau_strains: tuple[float, float] = lab_metrics.PLATEAU_STRAINS
+    strains: tuple[float, ...] = ()
+    """Further strains at which to report the stress and the energy."""
+    is_measured: bool = False
+    """A measured force wavers before the platen bears, and that is no limit load."""
 
 
 @dataclass
@@ -58,7 +69,35 @@ def measure(
     definition: Definition,
     dense_area: np.ndarray | None = None,
 ) -> Metrics:
-    """Every metric that applies, from the first loading branch and the unloading after it."""
+    """Every metric that applies, from the first loading branch and the unloading after it.
+
+    A curve that ends early is padded with NaN, and has the metrics that its own points give.
+    """
+    if np.isfinite(force).all():
+        return _measure(displacement, force, definition, dense_area)
+    found = Metrics()
+    for rows, points in by_extent(displacement, force):
+        x = displacement[points]
+        if len(x) < 2 or x[1] <= x[0]:
+            continue
+        kept = np.ix_(rows, points)
+        part = _measure(
+            x, force[kept], definition, None if dense_area is None else dense_area[kept]
+        )
+        for name, values in part.values.items():
+            found.values.setdefault(name, np.full(len(force), np.nan))[rows] = values
+        for name, reason in part.reasons.items():
+            if name not in part.values or np.isnan(part.values[name]).any():
+                found.reasons[name] = reason
+    return found
+
+
+def _measure(
+    displacement: np.ndarray,
+    force: np.ndarray,
+    definition: Definition,
+    dense_area: np.ndarray | None,
+) -> Metrics:
     peak = _run_length(np.diff(displacement) > 0)
     x, f = displacement[: peak + 1], force[:, : peak + 1]
     found = Metrics({"peak_force": f.max(axis=1), "absorbed_energy": np.trapezoid(f, x)})
@@ -70,29 +109,40 @@ def measure(
     _forces_at(found, x, f, depths | {"initial_stiffness": 0.01 * definition.height})
     if "initial_stiffness" in found.values:
         rise = found.values["initial_stiffness"] - f[:, 0]
-        found.values["initial_stiffness"] = rise / (0.01 * definition.height)
+        found.values["initial_stiffness"] = rise / max(0.01 * definition.height - x[0], 1e-300)
 
     end = peak + _run_length(np.diff(displacement[peak:]) < 0)
     back, back_force = displacement[peak : end + 1][::-1], force[:, peak : end + 1][:, ::-1]
     if end > peak:
         shared = np.concatenate([back[:1], x[x > back[0]]])
-        loading = np.trapezoid(_interpolate(x, f, shared), shared)
+        loading = np.trapezoid(interpolate(x, f, shared), shared)
         found.values["hysteresis"] = loading - np.trapezoid(back_force, back)
     else:
         found.lack("the path does not unload", "hysteresis", "residual_depth")
 
     if definition.radius:
         found.lack("does not apply to indentation", *COMPRESSION[1:])
-        found.values["largest_drop"] = _falls(f).max(axis=1)
+        found.lack("does not apply to indentation", *lab_metrics.names(definition.strains))
+        found.values["largest_drop"] = falls(f).max(axis=1)
         if end > peak:
             light = _RELEASE_SHARE * found.values["peak_force"]
-            released = _crossing(back, back_force, light) - _crossing(x, f, light)
+            released = crossing(back, back_force, light) - crossing(x, f, light)
             found.values["residual_depth"] = released
             found.lack("the indenter is still loaded at the end of the cycle", "residual_depth")
     else:
         found.lack("applies to indentation only", *INDENTATION)
-        _limit_load(found, x, f, definition)
-        _plateau(found, x, f, definition.window)
+        strain, stress = x / definition.height, f * definition.stress_per_force
+        noise = _NOISE_SHARE * lab_metrics.knee_stress(strain, f)
+        fallen = falls(f, noise if definition.is_measured else 0.0)
+        _limit_load(found, x, f, fallen, definition)
+        _plateau(found, x, f, fallen, definition.window)
+        values, reasons = lab_metrics.measure(
+            strain, stress, definition.plateau_strains, definition.strains
+        )
+        values["first_peak_stress"] = found.values["limit_load"] * definition.stress_per_force
+        reasons["first_peak_stress"] = found.reasons["limit_load"]
+        found.values |= values
+        found.reasons |= reasons
     return found
 
 
@@ -100,35 +150,20 @@ def _run_length(holds: np.ndarray) -> int:
     return int(np.argmin(np.append(holds, False)))
 
 
-def _interpolate(x: np.ndarray, f: np.ndarray, at: np.ndarray) -> np.ndarray:
-    right = np.clip(np.searchsorted(x, at), 1, len(x) - 1)
-    share = (at - x[right - 1]) / (x[right] - x[right - 1])
-    return f[:, right - 1] * (1 - share) + f[:, right] * share
-
-
 def _forces_at(found: Metrics, x: np.ndarray, f: np.ndarray, depths: Mapping[str, float]) -> None:
     for name, depth in depths.items():
-        if depth <= x[-1] * (1 + 1e-9):
-            found.values[name] = _interpolate(x, f, np.array([depth]))[:, 0]
+        if depth < x[0]:
+            found.lack(f"the curve starts after {depth:g}", name)
+        elif depth <= x[-1] * (1 + 1e-9):
+            found.values[name] = interpolate(x, f, np.array([depth]))[:, 0]
         else:
             found.lack(f"the path stops short of {depth:g}", name)
 
 
-def _crossing(x: np.ndarray, f: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """Where each curve first rises through its level; NaN if it starts above."""
-    rows, right = np.arange(len(f)), (f > level[:, None]).argmax(axis=1)
-    low, high = f[rows, right - 1], f[rows, right]
-    share = (level - low) / np.where(right > 0, high - low, np.nan)
-    return x[right - 1] + share * (x[right] - x[right - 1])
-
-
-def _falls(f: np.ndarray) -> np.ndarray:
-    highest = np.maximum.accumulate(f, axis=1)
-    return (highest - f) / np.where(highest > 0, highest, np.inf)
-
-
-def _limit_load(found: Metrics, x: np.ndarray, f: np.ndarray, definition: Definition) -> None:
-    fallen = _falls(f) >= definition.drop_threshold
+def _limit_load(
+    found: Metrics, x: np.ndarray, f: np.ndarray, fall: np.ndarray, definition: Definition
+) -> None:
+    fallen = fall >= definition.drop_threshold
     if definition.window:  # the last pocket's collapse can dip too, but is no limit load
         fallen &= x <= definition.window[1] + 1e-9
     drops = fallen.any(axis=1)
@@ -147,7 +182,11 @@ def _limit_load(found: Metrics, x: np.ndarray, f: np.ndarray, definition: Defini
 
 
 def _plateau(
-    found: Metrics, x: np.ndarray, f: np.ndarray, window: tuple[float, float] | None
+    found: Metrics,
+    x: np.ndarray,
+    f: np.ndarray,
+    fall: np.ndarray,
+    window: tuple[float, float] | None,
 ) -> None:
     names = ("load_drop", "plateau_force", "plateau_slope", "onset_load", COMPRESSION[-1])
     if window is None:
@@ -161,7 +200,7 @@ def _plateau(
     slope = f[:, inside] @ (x[inside] - middle) / ((x[inside] - middle) ** 2).sum()
     found.values |= {"plateau_force": level, "plateau_slope": slope}
     last = np.flatnonzero(inside)[-1]
-    found.values["load_drop"] = _falls(f[:, : last + 1]).max(axis=1)
+    found.values["load_drop"] = fall[:, : last + 1].max(axis=1)
     if (stiffness := found.values.get("initial_stiffness")) is not None:
         gap = np.where(stiffness > slope, stiffness - slope, np.nan)
         found.values["onset_load"] = stiffness * (level - slope * middle) / gap

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ensemble.analysis import wording
+from ensemble.export import output_path
 from uq.errors import InputError
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -69,5 +70,4 @@ def require_format(path: Path, formats: tuple[str, ...] = FORMATS) -> None:
 
 def save(ax: Axes, path: Path, dpi: int = 130) -> None:
     require_format(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure_of(ax).savefig(path, dpi=dpi)
+    figure_of(ax).savefig(output_path(path), dpi=dpi)

@@ -1,18 +1,16 @@
 """The report's figures, section by section."""
 
-import base64
-import io
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from ensemble.analysis.results import Results, samples_of
 from ensemble.analysis.samples import Sample
 from ensemble.campaign.case import Case
 from ensemble.plots import canvas, curves, fields, trends
+from ensemble.report.frame import Picture, picture
 from ensemble.report.summary import headline_metrics
 from uq.envelopes import band_depth
 from uq.errors import InputError
@@ -21,17 +19,6 @@ _MOST_CURVE_PANELS = 60
 _MOST_FIELD_CASES = 6
 _MOST_RANKED = 2000
 _Item = TypeVar("_Item")
-
-
-class Picture(NamedTuple):
-    caption: str
-    png: str
-
-
-def _picture(ax: Axes, caption: str) -> Picture:
-    image = io.BytesIO()
-    canvas.figure_of(ax).savefig(image, format="png", dpi=90)
-    return Picture(caption, base64.b64encode(image.getvalue()).decode())
 
 
 def _spread(items: Sequence[_Item], most: int) -> list[_Item]:
@@ -51,11 +38,11 @@ def curve_pictures(results: Results) -> Iterator[Picture]:
         band = results.band()
     except InputError:
         (ax,) = canvas.panels(1, size=(9, 5))
-        yield _picture(curves.curves(results, ax=ax), "The curves. A band takes two specimens.")
+        yield picture(curves.curves(results, ax=ax), "The curves. A band takes two specimens.")
         return
     caption = "The shaded band holds the whole mean curve with 95% confidence."
     if len(samples) <= 10:
-        yield _picture(curves.bands(results, band, ax=canvas.panels(1, size=(9, 5))[0]), caption)
+        yield picture(curves.bands(results, band, ax=canvas.panels(1, size=(9, 5))[0]), caption)
     else:
         shown = _spread(samples, _MOST_CURVE_PANELS)
         for start in range(0, len(shown), 12):
@@ -63,13 +50,13 @@ def curve_pictures(results: Results) -> Iterator[Picture]:
             for ax, sample in zip(canvas.panels(len(page)), page, strict=True):
                 curves.bands(results, band, cases=[sample.number], ax=ax)
                 ax.set_title(f"case {sample.number}", fontsize="small")
-            yield _picture(ax, caption + _among(shown, results))
+            yield picture(ax, caption + _among(shown, results))
     with suppress(InputError):
         band = results.band("prediction")
         shown = _spread([s for s in samples if not band["note"][s.number].item()], 6)
         for ax, sample in zip(canvas.panels(len(shown), 2, (5.5, 3.8)), shown, strict=True):
             curves.bands(results, band, cases=[sample.number], ax=ax)
-        yield _picture(ax, "Where one more specimen would fall." + _among(shown, results))
+        yield picture(ax, "Where one more specimen would fall." + _among(shown, results))
 
 
 def trend_pictures(results: Results) -> Iterator[Picture]:
@@ -90,7 +77,7 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
             for plot in plots:
                 for statistic in statistics:
                     ax = plot(results, metric, statistic, ax=next(grid))  # type: ignore[operator]
-            yield _picture(ax, metric[0].upper() + metric[1:].replace("_", " ") + ".")
+            yield picture(ax, metric[0].upper() + metric[1:].replace("_", " ") + ".")
 
 
 def telling_snapshots(case: Case) -> list[int]:
@@ -123,7 +110,7 @@ def field_pictures(results: Results) -> Iterator[Picture]:
                 fields.deformed(
                     results, snapshot=at, colorbar=at == snapshots[-1], ax=next(grid), **place
                 )
-        yield _picture(
+        yield picture(
             ax, f"{sample.title}: {parameter}, and J when deformed.{_among(shown, results)}"
         )
 
@@ -138,7 +125,7 @@ def convergence_pictures(results: Results) -> Iterator[Picture]:
         )
         for ax, sample in zip(canvas.panels(len(shown)), shown, strict=True):
             trends.convergence(results, metric, case=sample.number, ax=ax)
-        yield _picture(ax, "The running mean and its 95% interval." + _among(shown, results))
+        yield picture(ax, "The running mean and its 95% interval." + _among(shown, results))
 
 
 def sensitivity_pictures(results: Results) -> Iterator[Picture]:
@@ -152,4 +139,4 @@ def sensitivity_pictures(results: Results) -> Iterator[Picture]:
                 for ax, name in zip(grid[1:], names, strict=True):
                     trends.sensitivity(indices, name, case=sample.number, ax=ax)
                 fits = ", ".join(f"{name} {errors[name]:.0%}" for name in names)
-                yield _picture(ax, f"Case {sample.number}. Cross-validated error: {fits}.")
+                yield picture(ax, f"Case {sample.number}. Cross-validated error: {fits}.")

@@ -1,16 +1,12 @@
 """Putting the report together."""
 
-import json
-from importlib import resources
 from pathlib import Path
-
-import jinja2
 
 from ensemble.analysis import tables
 from ensemble.analysis.digest import digests
 from ensemble.analysis.results import Results, samples_of, statistic_rows
 from ensemble.campaign.plan import doubts
-from ensemble.report import figures, summary
+from ensemble.report import figures, frame, summary
 
 _MOST_FAILURES = 200
 
@@ -30,20 +26,26 @@ def write_report(results: Results, path: str | Path) -> None:
         "Sensitivity": figures.sensitivity_pictures,
     }
     any_finished = any(len(sample.rows) for sample in samples)
-    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string(source).render(
-        name=results.campaign.name,
-        status=results.status(),
-        findings=list(summary.findings(samples)),
-        warnings=tables.caveats(samples) + doubts(results.campaign, contents.cases),
-        sections={title: list(draw(results)) for title, draw in sections.items() if any_finished},
-        has_fields=any(case.snapshot_steps for case in contents.cases),
-        digests=list(digests(results, rows, statistics)),
-        failures=failures.head(_MOST_FAILURES),
-        failure_count=len(failures),
-        campaign=results.campaign.to_toml(),
-        versions=json.loads(contents.raw.attrs["versions"]),
+    drawn = [
+        frame.Section(title, list(draw(results)))
+        for title, draw in sections.items()
+        if any_finished
+    ]
+    digest = [
+        frame.Section(title, [frame.Table(each.header, each.rows), frame.Bullets(each.notes)])
+        for title, each in digests(results, rows, statistics)
+    ]
+    warnings = tables.caveats(samples) + doubts(results.campaign, contents.cases)
+    listed = frame.Table(list(failures), failures.head(_MOST_FAILURES).to_numpy().tolist())
+    frame.write_page(
+        path,
+        results.campaign.name,
+        "Brackets are 95% confidence intervals.",
+        [frame.Bullets(list(summary.findings(samples)), "Findings"), frame.Alert(warnings)],
+        [
+            *drawn,
+            frame.Section("Statistics", digest, folded=True),
+            frame.Section("Failures", [listed] * bool(len(failures)), folded=True),
+            frame.Section("To repeat it", [frame.Code(results.campaign.to_toml())], folded=True),
+        ],
     )
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text(page, encoding="utf-8")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fem.nonlinear.path import stations
-from uq.metrics import Definition, measure, plateau_window
+from uq.metrics import LAB, Definition, measure, plateau_window
 
 X = stations([0.8], 0.005)
 WINDOW = Definition(window=plateau_window(0.1408, 0.6931))
@@ -29,7 +29,7 @@ def test_piecewise_linear_curves():
         "absorbed_energy": [0.2 + 0.35 + 1.625 + 1.175, 0.15 + 2.16 + 1.21],
         "peak_force": [20, 20],
     }
-    assert set(found) == set(expected)
+    assert set(found) == {*expected, *LAB}
     for name, values in expected.items():
         assert found[name] == pytest.approx(values, nan_ok=True), name
 
@@ -72,3 +72,36 @@ def test_indentation():
     assert (
         "indentation" in found.reasons["plateau_slope"] and "short" in found.reasons["force_at_0.7"]
     )
+
+
+def test_lab_metrics_of_a_specimen_in_real_units():
+    definition = Definition(25, (5, 10), stress_per_force=1 / 400, strains=(0.3,))
+    found = measure(25 * X, 400 * np.array([DROPPING, RISING]), definition).values
+    expected = {
+        "modulus": [40, 30],
+        "first_peak_stress": [4, np.nan],
+        "plateau_stress": [3.1, 3.4],
+        "stress_at_0.25": [3.05, 3.3],
+        "stress_at_0.3": [3.1, 3.4],
+        "energy_to_0.3": [0.55 + 0.305, 0.15 + 0.64],
+        "energy_per_volume": [0.55 + 0.945, 0.15 + 1.36],
+        "efficiency": [2.175 / 4, 2.31 / 4.2],
+        "densification_strain": [0.7, 0.7],
+    }
+    for name, values in expected.items():
+        assert found[name] == pytest.approx(values, nan_ok=True), name
+
+
+def test_a_curve_that_ends_early_counts_where_it_has_data():
+    force = np.array([DROPPING, np.where(X <= 0.45, DROPPING, np.nan), np.full(len(X), np.nan)])
+    found = measure(X, force, Definition(window=(0.2, 0.4)))
+    assert found.values["plateau_stress"] == pytest.approx([3.1, 3.1, np.nan], nan_ok=True)
+    assert found.values["stress_at_0.5"] == pytest.approx([3.3, np.nan, np.nan], nan_ok=True)
+    assert np.isnan(found.values["densification_strain"][1])
+    assert "ends before 50% strain" in found.reasons["energy_per_volume"]
+
+
+def test_a_toe_and_its_noise_change_neither_the_modulus_nor_the_first_peak():
+    force = np.interp(X, [0, 0.01, 0.02, 0.04, 0.14, 0.2, 0.8], [0, 0.1, 0.02, 0.2, 4.2, 3, 4])
+    found = measure(X, force[None], Definition(window=(0.2, 0.4), is_measured=True)).values
+    assert (found["modulus"], found["first_peak_stress"]) == pytest.approx((40, 4.2))

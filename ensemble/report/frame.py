@@ -1,0 +1,134 @@
+"""The frame of every report: blocks of content, and the one page that lays them out.
+
+All text is plain and is escaped. Words between backticks are set as code.
+"""
+
+import base64
+import io
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+
+import jinja2
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+
+from ensemble.export import output_path
+from ensemble.plots import canvas
+
+_DPI = 150
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    quiet: bool = False
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+    title: str = ""
+    quiet: bool = False
+
+
+@dataclass(frozen=True)
+class Alert:
+    """What a reader must not miss. With no items it takes no room."""
+
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows. An interval in brackets is set lighter than its estimate."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    png: str
+    inches: float
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Blocks side by side, in at most `columns` columns, and in fewer on a narrow screen."""
+
+    blocks: Sequence["Block"]
+    columns: int = 2
+
+
+@dataclass(frozen=True)
+class Section:
+    """Left out if it has no blocks. A folded one opens with a click, and in print."""
+
+    title: str
+    blocks: Sequence["Block"]
+    folded: bool = False
+
+    @property
+    def anchor(self) -> str:
+        return re.sub(r"\W+", "-", self.title.lower())
+
+
+Block = Text | Bullets | Alert | Table | Code | Picture | Grid | Section
+
+
+def chart(width: float = 5.4, height: float = 3.5) -> Axes:
+    """Axes for one picture. At this size its text is legible on a phone and in half a page."""
+    return canvas.panels(1, size=(width, height))[0]
+
+
+def picture(ax: Axes, caption: str = "") -> Picture:
+    """The whole figure that `ax` is on."""
+    figure, image = canvas.figure_of(ax), io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DPI)
+    return Picture(caption, base64.b64encode(image.getvalue()).decode(), figure.get_figwidth())
+
+
+def render(title: str, subtitle: str, opening: Sequence[Block], sections: Sequence[Section]) -> str:
+    """`opening` is the first screen. The list of contents and the sections follow it."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"prose": _prose, "cell": _cell, "kind": lambda b: type(b).__name__}
+    folder = resources.files(__package__)
+    return environment.from_string(folder.joinpath("page.html").read_text("utf-8")).render(
+        title=title,
+        subtitle=subtitle,
+        opening=opening,
+        sections=[section for section in sections if section.blocks],
+    )
+
+
+def write_page(
+    path: str | os.PathLike[str],
+    title: str,
+    subtitle: str,
+    opening: Sequence[Block],
+    sections: Sequence[Section],
+) -> None:
+    """One HTML file that needs no network, no script and no other file."""
+    page = render(title, subtitle, opening, sections)
+    output_path(path).write_text(page, encoding="utf-8")
+
+
+def _prose(text: str) -> Markup:
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+def _cell(value: object) -> Markup:
+    text = str(escape(value))
+    return Markup(re.sub(r" (\[[^\[\]]+, [^\[\]]+\].*)$", r' <span class="range">\1</span>', text))
