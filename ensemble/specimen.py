@@ -10,6 +10,7 @@ import numpy as np
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
 from ensemble.campaign.geometry import Geometry
+from ensemble.campaign.scaling import multipliers
 from ensemble.campaign.sections import HeterogeneitySection
 from fem.material.constants import FIELD_PARAMETERS
 from fem.material.medium_law import Medium
@@ -20,7 +21,7 @@ from fem.rigs.compression import ConfinedCompression
 from fem.rigs.medium import MediumIndentation
 from fem.rigs.rig import Rig
 from fem.rigs.rigid import RigidIndentation
-from uq.fields import MaternField, lognormal_factor, spatial_cv
+from uq.fields import MaternField, correlate, lognormal_factor, spatial_cv
 from uq.streams import stream
 
 
@@ -45,14 +46,12 @@ class Specimen:
         if (disorder := settings.heterogeneity) is None:
             return {}
         field = self._field(disorder)
+        streams = (stream(settings.seed, self.index, name) for name in disorder.parameters)
+        independent = np.array([field.sample(each, direct=self.direct) for each in streams])
+        gaussians = correlate(independent, disorder.correlation)
         return {
-            name: lognormal_factor(
-                field.sample(stream(settings.seed, self.index, name), direct=self.direct),
-                field.mass,
-                disorder.cv,
-                disorder.normalization,
-            )
-            for name in disorder.parameters
+            name: lognormal_factor(gaussian, field.mass, disorder.cv, disorder.normalization)
+            for name, gaussian in zip(disorder.parameters, gaussians, strict=True)
         }
 
     @cached_property
@@ -60,8 +59,10 @@ class Specimen:
         """Each parameter at the vertices: its base value, times its grading, times its disorder."""
         settings, geometry = self.drawn.settings, self.case.geometry
         altitude = (geometry.points[:, 1] - geometry.points[:, 1].min()) / geometry.height
+        scales = multipliers(settings.material)
+        from_file = {name: values * scales[name] for name, values in geometry.fields.items()}
         return {
-            name: geometry.fields.get(name, getattr(settings.material, name))
+            name: from_file.get(name, getattr(self.drawn.material, name))
             * (1 + (getattr(settings.grading, name) - 1) * altitude)
             * self.random_factors.get(name, 1.0)
             for name in FIELD_PARAMETERS
@@ -69,7 +70,7 @@ class Specimen:
 
     @cached_property
     def areas(self) -> np.ndarray:
-        return vertex_volumes(self.case.geometry.points, self.case.geometry.triangles)
+        return vertex_volumes(self.case.geometry.points, self.case.geometry.cells)
 
     @property
     def realized_cv(self) -> np.ndarray:
@@ -82,6 +83,10 @@ class Specimen:
     @property
     def rig(self) -> Rig:
         loading = self.drawn.settings.loading
+        if self.case.has_free_sides:
+            from fem.rigs.compression import UnconfinedCompression
+
+            return UnconfinedCompression(self.case.geometry.mesh(), loading.platens == "bonded")
         medium = Medium(**loading.medium.model_dump()) if self.case.has_medium else None
         return _rig(self.case.geometry, self.drawn.radius, medium)
 
@@ -91,7 +96,7 @@ class Specimen:
         memory: float = math.inf,
         observe: Callable[[int, np.ndarray], None] | None = None,
     ) -> Response:
-        """The response, with force over the case's nominal μ even where μ is drawn."""
+        """The response, with force in N, or over the case's nominal μ even where μ is drawn."""
         response = solve(
             self.rig,
             self.drawn.material,
@@ -102,17 +107,17 @@ class Specimen:
             memory=memory,
             observe=observe,
         )
-        response.force *= self.drawn.material.mu / self.case.material.mu
+        response.force *= self.case.stored_force(self.drawn.material.mu)
         return response
 
     def _field(self, disorder: HeterogeneitySection) -> MaternField:
-        length = disorder.length_ratio * self.drawn.settings.material.nonlocal_length
-        return _matern_field(self.case.geometry, length)
+        length = disorder.length_ratio * self.drawn.material.nonlocal_length
+        return _matern_field(self.case.geometry, length, disorder.aspect)
 
 
 @lru_cache(maxsize=16)
-def _matern_field(geometry: Geometry, length: float) -> MaternField:
-    return MaternField(geometry.mesh(), length)
+def _matern_field(geometry: Geometry, length: float, aspect: float) -> MaternField:
+    return MaternField(geometry.mesh(), length, aspect)
 
 
 @lru_cache(maxsize=2)

@@ -1,4 +1,4 @@
-"""Matérn random fields on a triangle mesh, and the material fields made from them."""
+"""Matérn random fields on a mesh, and the material fields made from them."""
 
 from functools import cached_property
 from typing import Literal
@@ -15,23 +15,34 @@ Normalization = Literal["spatial_mean", "ensemble", "exact"]
 _ROBIN_DIVISOR = 1.42  # hIPPYlib's value: it keeps the variance near 1 at the boundary
 
 
-def matern_correlation(distance: np.ndarray, length: float) -> np.ndarray:
-    """(Λr) K₁(Λr) with Λ = √8 / length."""
+def matern_correlation(distance: np.ndarray, length: float, dimensions: int = 2) -> np.ndarray:
+    """(Λr) K₁(Λr) with Λ = √8 / length in 2D, and exp(−Λr) with Λ = 2 / length in 3D."""
+    if dimensions == 3:
+        return np.exp(-2 / length * np.asarray(distance))
     scaled = np.maximum(np.sqrt(8) / length * np.asarray(distance), 1e-12)
     return scaled * special.k1(scaled)
 
 
 class MaternField:
-    """Zero mean, unit variance, ν = 1: (γK + δM + √(γδ)/1.42 M_boundary) g = M^½ ω.
+    """Zero mean, unit variance: (γK + δM + √(γδ)/1.42 M_boundary) g = M^½ ω.
+
+    That gives ν = 1 on triangles and ν = 1/2 on tetrahedra. The correlation length is `length`
+    across y, and `aspect` times that along it.
 
     M^½ is that of the lumped mass, as in the paper. On a coarse mesh the vertex values then scatter
     by more than 1, which makes up for what interpolation loses between them.
     """
 
-    def __init__(self, mesh: skfem.MeshTri, length: float) -> None:
-        basis = skfem.Basis(mesh, skfem.ElementTriP1())
-        rate = np.sqrt(8) / length
-        gamma = 1 / (rate * np.sqrt(4 * np.pi))
+    def __init__(self, mesh: skfem.Mesh, length: float, aspect: float = 1.0) -> None:
+        # A stretched field is an isotropic one on a specimen that is squashed by as much.
+        squashed = mesh.scaled([1.0, 1 / aspect, 1.0][: mesh.dim()])
+        basis = skfem.Basis(squashed, mesh.elem())
+        if mesh.dim() == 2:
+            rate = np.sqrt(8) / length
+            gamma = 1 / (rate * np.sqrt(4 * np.pi))
+        else:
+            rate = 2 / length
+            gamma = 1 / np.sqrt(8 * np.pi * rate)
         delta = gamma * rate**2
         self.mass = sparse.csr_array(mass.assemble(basis))
         self._operator = sparse.csr_array(
@@ -58,6 +69,17 @@ class MaternField:
     @cached_property
     def _factor(self) -> SuperLU:
         return splu(self._operator.tocsc())
+
+
+def correlate(independent: np.ndarray, correlation: float) -> np.ndarray:
+    """Unit Gaussian fields, a row each, mixed so that every pair has this correlation.
+
+    The mix is the symmetric root of their correlation matrix, so no field leads the others.
+    """
+    if correlation == 0 or len(independent) < 2:
+        return independent
+    own, together = np.sqrt([1 - correlation, max(1 + (len(independent) - 1) * correlation, 0)])
+    return own * independent + (together - own) * independent.mean(axis=0)
 
 
 def spatial_mean(values: np.ndarray, mass_matrix: sparse.csr_array) -> float:

@@ -18,7 +18,16 @@ from uq.errors import InputError
 
 MAX_CASES = 1000
 MAX_SOLVES = 2_000_000
-_WHOLE_CAMPAIGN = ("name", "realizations", "sweep", "uncertain", "sampling", "precision")
+_WHOLE_CAMPAIGN = (
+    "name",
+    "realizations",
+    "sweep",
+    "uncertain",
+    "sampling",
+    "precision",
+    "units",
+    "design",
+)
 
 
 class Campaign(sections.Section):
@@ -27,6 +36,8 @@ class Campaign(sections.Section):
     name: str = "campaign"
     seed: sections.Seed = 0
     realizations: sections.Count = 16
+    units: sections.UnitsSection | None = None
+    specimen: sections.SpecimenSection | None = None
     material: sections.MaterialSection = sections.MaterialSection()
     grading: sections.GradingSection = sections.GradingSection()
     mesh: sections.MeshSection = sections.MeshSection()
@@ -37,12 +48,15 @@ class Campaign(sections.Section):
     uncertain: dict[str, dict[str, Any]] = Field(default_factory=dict)
     sampling: sections.SamplingSection = sections.SamplingSection()
     precision: sections.PrecisionSection | None = None
+    design: sections.DesignSection | None = None
     _folder: Path = PrivateAttr(Path())
 
     def __init__(self, /, **tables: Any) -> None:
+        tables = _plain(tables)
         for name in ("sweep", "uncertain"):
             if isinstance(tables.get(name), Mapping):
                 tables[name] = dict(flatten(tables[name]))
+        _open_scaled_defaults(tables)
         try:
             super().__init__(**tables)
         except ValidationError as error:
@@ -64,7 +78,7 @@ class Campaign(sections.Section):
     def with_settings(self, settings: Mapping[str, Any]) -> "Campaign":
         """A copy with dotted keys changed. A value for a swept key leaves only that value in the
         sweep, and one for an uncertain key fixes it. None restores a key's default."""
-        tables = as_tables(self)
+        tables = _without_scaled_defaults(self, as_tables(self))
         for key, value in settings.items():
             if key in tables["sweep"]:
                 tables["sweep"][key] = [value]
@@ -105,7 +119,7 @@ class Campaign(sections.Section):
             _check_varied_key("uncertain", key)
             if key in self.sweep:
                 raise InputError(f"uncertain.{key}: is also swept; keep one of the two")
-            if not key.startswith(_NUMERIC_PHYSICS):
+            if not key.startswith(_NUMERIC_PHYSICS) or key == "material.well":
                 raise InputError(
                     f"uncertain.{key}: only numbers of the material, grading, heterogeneity "
                     "or indenter can be drawn; sweep it instead"
@@ -118,9 +132,42 @@ _NUMERIC_PHYSICS = (
     "grading.",
     "heterogeneity.cv",
     "heterogeneity.length_ratio",
+    "heterogeneity.aspect",
+    "heterogeneity.correlation",
     "loading.radius",
     "loading.medium.",
 )
+
+
+def _plain(value: Any) -> Any:
+    """With Python's own numbers and lists in place of NumPy's, and dicts in place of sections."""
+    if isinstance(value, sections.Section):
+        return value.model_dump(exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _open_scaled_defaults(tables: dict[str, Any]) -> None:
+    """With [units] or [specimen], leave to each case the defaults that follow μ and the height."""
+    swept = tables["sweep"] if isinstance(tables.get("sweep"), dict) else {}
+    is_scaled = any(tables.get(name) is not None for name in ("units", "specimen")) or any(
+        key.startswith("specimen.") for key in swept
+    )
+    for name, keys in sections.SCALED_KEYS.items():
+        if isinstance(table := tables.get(name, {}), dict):
+            given = {key: value for key, value in table.items() if value is not None}
+            tables[name] = (dict.fromkeys(keys) if is_scaled else {}) | given
+
+
+def _without_scaled_defaults(campaign: Campaign, tables: dict[str, Any]) -> dict[str, Any]:
+    """So that they still follow μ and the height if [units] or [specimen] is added later."""
+    for name, keys in sections.SCALED_KEYS.items():
+        for key in set(keys) - getattr(campaign, name).model_fields_set:
+            tables[name].pop(key, None)
+    return tables
 
 
 def as_tables(campaign: Campaign) -> dict[str, Any]:
@@ -134,7 +181,7 @@ def flatten(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
         if is_table and prefix + name not in _LEAF_KEYS:
             yield from flatten(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, value.tolist() if hasattr(value, "tolist") else value
+            yield prefix + name, value
 
 
 def lookup(campaign: Campaign, key: str) -> Any:
@@ -143,7 +190,11 @@ def lookup(campaign: Campaign, key: str) -> Any:
 
 def fixed(campaign: Campaign, values: Mapping[str, Any]) -> Campaign:
     """The settings of one specimen: these values in place, and nothing left that varies."""
-    tables = campaign.model_dump(exclude={"sweep", "uncertain", "precision"}, exclude_none=True)
+    varying = {"sweep", "uncertain", "precision", "design"}
+    tables = campaign.model_dump(exclude=varying, exclude_none=True)
+    if campaign.specimen is None and any(key.startswith("specimen.") for key in campaign.sweep):
+        tables["specimen"] = {}
+    _without_scaled_defaults(campaign, tables)
     for key, value in values.items():
         _assign(tables, key, value)
     return campaign._rebuilt(tables)

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ensemble.campaign import scaling
 from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.geometry import Geometry
+from ensemble.campaign.sections import UnitsSection
 from fem.material.constants import Material
 from fem.nonlinear.path import stations
 
@@ -23,14 +25,48 @@ class Case:
     def label(self) -> str:
         return ", ".join(f"{key} = {show(value)}" for key, value in self.values.items())
 
-    @property
+    @cached_property
     def material(self) -> Material:
-        return Material(**self.settings.material.model_dump())
+        """With every default worked out, and `stress_scale` and `strain_scale` applied."""
+        return scaling.material(self.settings, self.height, self.geometry.dimensions)
+
+    @property
+    def units(self) -> UnitsSection | None:
+        return self.settings.units
+
+    @property
+    def height(self) -> float:
+        return self.geometry.height
+
+    @property
+    def area(self) -> float:
+        """The cross-section that engineering stress refers to."""
+        return self.geometry.footprint * self._thickness
+
+    @property
+    def stress_per_force(self) -> float:
+        """Stored force times this is engineering stress: in `units.stress`, or else over μ."""
+        return 1 / (self.area * (self.units.newtons if self.units else 1))
+
+    def stored_force(self, force: Any) -> Any:
+        """What is stored for a force in the campaign's stress and length, per thickness in 2D."""
+        if self.units:
+            return force * self._thickness * self.units.newtons
+        return force * self._thickness / self.settings.material.mu
+
+    @property
+    def _thickness(self) -> float:
+        specimen = self.settings.specimen
+        return (specimen and self.geometry.dimensions == 2 and specimen.depth) or 1.0
+
+    @property
+    def has_free_sides(self) -> bool:
+        return self.settings.loading.kind == "unconfined_compression"
 
     @property
     def radius(self) -> float | None:
-        loading = self.settings.loading
-        return loading.radius if loading.kind == "indentation" else None
+        is_indented = self.settings.loading.kind == "indentation"
+        return scaling.radius(self.settings, self.height) if is_indented else None
 
     @property
     def has_medium(self) -> bool:

@@ -1,34 +1,43 @@
 """A case's mesh as plain arrays, which travel to workers and into the store."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import skfem
+from scipy.spatial import ConvexHull
 
+from ensemble.campaign import scaling
 from ensemble.campaign.campaign import Campaign, mesh_path
+from ensemble.campaign.sections import SpecimenSection
 from fem.mesh import generated, simplices
 from fem.mesh.files import MeshError, read_mesh
 from uq.errors import InputError
 
-MAX_DIVISIONS = 500
-MAX_TRIANGLES = 600_000
+MAX_DIVISIONS = {2: 500, 3: 32}
+"""A generated mesh may have as many elements as a square or a cube with this many a side."""
+MAX_CELLS = {2: 600_000, 3: 200_000}
+CELL_NAMES = {2: "triangles", 3: "tetrahedra"}
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Equal by content, so that it can key a worker's caches."""
+    """Triangles or tetrahedra, y up. Equal by content, so that it can key a worker's caches."""
 
     points: np.ndarray
-    triangles: np.ndarray
+    cells: np.ndarray
     fields: dict[str, np.ndarray] = field(default_factory=dict)
-    """The mesh file's point data, which replaces uniform parameters."""
+    """The mesh file's material at the points, which replaces uniform parameters."""
+    notes: tuple[str, ...] = ()
+    """What was converted, used or ignored when the file was read."""
 
     @cached_property
     def digest(self) -> str:
-        arrays = [self.points, self.triangles, *self.fields.values()]
+        arrays = [self.points, self.cells, *self.fields.values()]
         content = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays)
         return hashlib.sha256(content + "".join(self.fields).encode()).hexdigest()
 
@@ -39,52 +48,96 @@ class Geometry:
         return isinstance(other, Geometry) and self.digest == other.digest
 
     @property
+    def dimensions(self) -> int:
+        return int(self.points.shape[1])
+
+    @property
+    def triangles(self) -> np.ndarray:
+        return self.cells
+
+    @property
     def width(self) -> float:
         return float(np.ptp(self.points[:, 0]))
 
-    @property
+    @cached_property
     def height(self) -> float:
         return float(np.ptp(self.points[:, 1]))
 
-    @property
+    @cached_property
+    def footprint(self) -> float:
+        """The area inside the outline seen from above, holes included. In 2D it is the width."""
+        if self.dimensions == 2:
+            return self.width
+        return float(ConvexHull(self.points[:, [0, 2]]).volume)
+
+    @cached_property
     def element_size(self) -> float:
         return simplices.element_size(self.mesh())
 
-    @property
+    @cached_property
     def unknowns(self) -> int:
-        edges = len(self.points) + len(self.triangles) - 1
-        return 3 * len(self.points) + 2 * edges
+        edges = len(simplices.faces(self.cells, corners=2)[0])
+        return len(self.points) + self.dimensions * (len(self.points) + edges)
 
-    def mesh(self) -> skfem.MeshTri:
-        return simplices.simplex_mesh(self.points, self.triangles)
+    def mesh(self) -> skfem.Mesh:
+        return simplices.simplex_mesh(self.points, self.cells)
 
 
-def recipe(settings: Campaign) -> Path | tuple[str, int]:
-    """What decides the mesh: its file, or its kind and divisions."""
+class MeshFile(NamedTuple):
+    path: Path
+    up: str | None
+
+
+class Block(NamedTuple):
+    kind: str
+    extent: tuple[float, ...]
+    divisions: tuple[int, ...]
+
+
+def recipe(settings: Campaign) -> MeshFile | Block:
+    """All that decides the mesh."""
     if (path := mesh_path(settings)) is not None:
-        return path
-    size = settings.mesh.size or settings.material.nonlocal_length
-    if size < 1 / (MAX_DIVISIONS + 0.5):
+        return MeshFile(path, settings.mesh.up)
+    specimen = settings.specimen or SpecimenSection()
+    dimensions, height = specimen.dimensions or 2, specimen.height or 1.0
+    width = specimen.width or height
+    extent = (width, height, specimen.depth or width)[:dimensions]
+    size = settings.mesh.size or scaling.nonlocal_length(settings, height, dimensions)
+    most = MAX_DIVISIONS[dimensions]
+    divisions = generated.divisions(max(size, 1e-9 * max(extent)), extent)
+    if math.prod(divisions) > most**dimensions:
         key = "mesh.size" if settings.mesh.size else "material.nonlocal_length"
+        enough = _finest_size(extent, most**dimensions)
         raise InputError(
-            f"{key}: {size:g} needs a mesh past the limit of {MAX_DIVISIONS} × {MAX_DIVISIONS}; "
-            f"set mesh.size to {1 / MAX_DIVISIONS:g} or more"
+            f"{key}: needs a mesh of {' × '.join(map(str, divisions))}, past the limit of "
+            f"{' × '.join([str(most)] * dimensions)} elements; set it to {enough:g} or more"
         )
-    return settings.mesh.kind, generated.divisions(size)
+    return Block(settings.mesh.kind, extent, divisions)
 
 
-def build(source: Path | tuple[str, int]) -> Geometry:
-    if isinstance(source, tuple):
-        kind, divisions = source
-        make = generated.structured_mesh if kind == "structured" else generated.unstructured_mesh
-        mesh = make(1 / divisions)
+def _finest_size(extent: tuple[float, ...], elements: int) -> float:
+    size = (math.prod(extent) / elements) ** (1 / len(extent))
+    while math.prod(generated.divisions(rounded := float(f"{size:.2g}"), extent)) > elements:
+        size *= 1.02
+    return rounded
+
+
+def build(source: MeshFile | Block) -> Geometry:
+    if isinstance(source, Block):
+        make = generated.grid if source.kind == "structured" else generated.scattered
+        mesh = make(source.extent, source.divisions)
         return Geometry(mesh.p.T, mesh.t.T)
-    if not source.is_file():
-        raise InputError(f"mesh.file: {source} does not exist; paths start at the campaign file")
+    if not source.path.is_file():
+        raise InputError(
+            f"mesh.file: {source.path} does not exist; paths start at the campaign file"
+        )
     try:
-        geometry = Geometry(*read_mesh(source))
+        geometry = Geometry(*read_mesh(source.path))
     except MeshError as error:
-        raise InputError(f"mesh.file: {source.name}: {error}") from None
-    if len(geometry.triangles) > MAX_TRIANGLES:
-        raise InputError(f"mesh.file: is past the limit of {MAX_TRIANGLES:,} triangles; coarsen it")
+        raise InputError(f"mesh.file: {source.path.name}: {error}") from None
+    if len(geometry.cells) > (most := MAX_CELLS[geometry.dimensions]):
+        raise InputError(
+            f"mesh.file: its {len(geometry.cells):,} {CELL_NAMES[geometry.dimensions]} are past "
+            f"the limit of {most:,}; coarsen it"
+        )
     return geometry

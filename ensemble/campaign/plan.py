@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from ensemble.campaign import geometry
 from ensemble.campaign.campaign import Campaign, fixed, sweep_points
 from ensemble.campaign.case import Case
+from ensemble.campaign.doubts import doubts
 from ensemble.campaign.files import CampaignWarning
 from fem.mesh.surroundings import surround
 from fem.nonlinear.path import leg_points
@@ -51,6 +52,7 @@ def make_plan(campaign: Campaign) -> Plan:
     cases = list(map(Case, points, settings, map(build, recipes)))
     inputs = draw_inputs(campaign, campaign.realizations)
     for case in cases:
+        _check_specimen(case)
         _check_loading(case)
         _check_draws(case, uncertain_keys(campaign), inputs)
     for doubt in doubts(campaign, cases):
@@ -58,16 +60,40 @@ def make_plan(campaign: Campaign) -> Plan:
     return Plan(campaign, cases, inputs)
 
 
-def doubts(campaign: Campaign, cases: list[Case]) -> list[str]:
-    """What can run, but may not give what was meant."""
-    found = list(dict.fromkeys(doubt for case in cases for doubt in _doubts(campaign, case)))
-    is_random = campaign.uncertain or any(case.settings.heterogeneity for case in cases)
-    if campaign.realizations > 1 and not is_random:
-        found.append(
-            "nothing is random, so all realizations will be alike: add [heterogeneity] or "
-            "[uncertain], or set realizations = 1"
+def is_in_range(case: Case, keys: Sequence[str], row: Sequence[float]) -> bool:
+    """Whether a specimen of this case can have these values of its uncertain keys."""
+    try:
+        _checked_draw(case, dict(zip(keys, map(float, row), strict=True)))
+    except InputError:
+        return False
+    return True
+
+
+def _checked_draw(case: Case, values: dict[str, float]) -> Case:
+    drawn = Case({}, fixed(case.settings, values), case.geometry)
+    _check_specimen(drawn)
+    if "loading.radius" in values:
+        _check_loading(drawn)
+    return drawn
+
+
+def _check_specimen(case: Case) -> None:
+    specimen, found = case.settings.specimen, case.geometry.dimensions
+    if specimen and specimen.dimensions not in (None, found):
+        raise InputError(
+            f"specimen.dimensions: is {specimen.dimensions}, but mesh.file is {found}D; remove the "
+            "key, or mesh the specimen again"
         )
-    return found
+    material, disorder = case.material, case.settings.heterogeneity
+    for name in ("alpha", "beta"):
+        if case.settings.material.well and not getattr(material, name):
+            raise InputError(f"material.{name}: cannot be 0 beside material.well; remove it")
+    others = len(disorder.parameters) - 1 if disorder else 0
+    if disorder and others * disorder.correlation < -1:
+        raise InputError(
+            f"heterogeneity.correlation: {others + 1} fields cannot all be correlated by less than "
+            f"{-1 / others:.3g}; raise it, or list fewer heterogeneity.parameters"
+        )
 
 
 def _check_loading(case: Case) -> None:
@@ -97,9 +123,13 @@ def _check_loading(case: Case) -> None:
             f"loading.snapshots: more than the limit of {MAX_SNAPSHOTS}; keep fewer, and use "
             "`crushband replay` for every step of one specimen"
         )
-    if case.has_medium:
+    if case.radius and case.has_medium:
+        if case.geometry.dimensions == 3:
+            raise InputError(
+                'loading.contact: the third medium is for 2D specimens only; set it to "rigid"'
+            )
         try:
-            surround(case.geometry.mesh(), loading.radius)
+            surround(case.geometry.mesh(), case.radius)
         except ValueError as error:
             raise InputError(
                 f"loading.radius: {error}; keep the disc inside the specimen's width and the "
@@ -111,8 +141,7 @@ def _check_draws(case: Case, keys: list[str], inputs: np.ndarray) -> None:
     for key, column in zip(keys, inputs.T, strict=True):
         for value in (column.min(), column.max()):
             try:
-                drawn = Case({}, fixed(case.settings, {key: float(value)}), case.geometry)
-                _check_loading(drawn)
+                drawn = _checked_draw(case, {key: float(value)})
             except InputError as error:
                 raise InputError(
                     f"uncertain.{key}: a draw is out of range ({error}); narrow the distribution "
@@ -124,29 +153,3 @@ def _check_draws(case: Case, keys: list[str], inputs: np.ndarray) -> None:
         if sized_by_it or drawn.path != case.path:
             anchor = "mesh.size" if sized_by_it else "loading.path"
             raise InputError(f"uncertain.{key}: would change the mesh or the path; set {anchor}")
-
-
-def _doubts(campaign: Campaign, case: Case) -> Iterator[str]:
-    settings, size = case.settings, case.geometry.element_size
-    length, disorder = settings.material.nonlocal_length, settings.heterogeneity
-    if size > 1.3 * length:
-        yield (
-            f"elements of {size:.3g} do not resolve material.nonlocal_length = {length:.3g}, so "
-            "the curve depends on the mesh: refine it"
-        )
-    if disorder and disorder.cv and size > 1.3 * disorder.length_ratio * length:
-        yield (
-            f"elements of {size:.3g} do not resolve the correlation length of "
-            f"heterogeneity.length_ratio = {disorder.length_ratio:g}, so specimens get less than "
-            'the CV asked for: refine the mesh or set normalization = "exact"'
-        )
-    if case.radius and size > case.radius / (3 if case.has_medium else 1.5):
-        yield f"elements of {size:.3g} are coarse for loading.radius = {case.radius:g}: refine them"
-    if not case.radius and {"loading.radius", "loading.contact"} & {
-        *campaign.sweep,
-        *campaign.uncertain,
-    }:
-        yield 'the indenter\'s keys have no effect unless loading.kind = "indentation"'
-    for name in case.geometry.fields:
-        if f"material.{name}" in {*campaign.sweep, *campaign.uncertain}:
-            yield f"the mesh file's point data replaces material.{name}, which the campaign varies"

@@ -1,15 +1,24 @@
 """The tables of a campaign file, with their defaults and ranges."""
 
+import itertools
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
+from ensemble.campaign.units import METRES, PASCALS, standard_name
 from fem.material.constants import FIELD_PARAMETERS, Material
 from fem.material.medium_law import Medium
 from fem.nonlinear.settings import Settings
 from uq.fields import Normalization
 from uq.sampling import Design
+
+DEFAULT_RADIUS = 0.2
+SCALED_KEYS = {
+    "material": ("kappa", "alpha", "c", "d", "eta", "nonlocal_length"),
+    "loading": ("radius",),
+}
+"""With [units] or [specimen] these are None unless given, and each case works out its own."""
 
 
 def _not_boolean(value: Any) -> Any:
@@ -47,15 +56,63 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class UnitsSection(Section):
+    length: str = "mm"
+    stress: str = "MPa"
+
+    @field_validator("length")
+    @classmethod
+    def _known_length(cls, name: str) -> str:
+        return standard_name(name, METRES)
+
+    @field_validator("stress")
+    @classmethod
+    def _known_stress(cls, name: str) -> str:
+        return standard_name(name, PASCALS)
+
+    @property
+    def newtons(self) -> float:
+        """The force of a unit stress on a unit area."""
+        return PASCALS[self.stress] * METRES[self.length] ** 2
+
+
+class SpecimenSection(Section):
+    dimensions: Literal[2, 3] | None = None
+    width: Positive | None = None
+    height: Positive | None = None
+    depth: Positive | None = None
+
+
 class MaterialSection(Section):
     mu: Positive = Material.mu
-    kappa: NonNegative = Material.kappa
-    alpha: NonNegative = Material.alpha
+    kappa: NonNegative | None = Material.kappa
+    alpha: NonNegative | None = Material.alpha
     beta: NonNegative = Material.beta
-    c: Positive = Material.c
-    d: NonNegative = Material.d
-    eta: NonNegative = Material.eta
-    nonlocal_length: Positive = Material.nonlocal_length
+    c: Positive | None = Material.c
+    d: NonNegative | None = Material.d
+    eta: NonNegative | None = Material.eta
+    nonlocal_length: Positive | None = Material.nonlocal_length
+    well: tuple[tuple[Number, ...], ...] | None = None
+    stress_scale: Positive = 1.0
+    strain_scale: Positive = 1.0
+
+    @field_validator("well")
+    @classmethod
+    def _is_a_curve(cls, well: Any) -> Any:
+        if well is None:
+            return None
+        if len(well) < 2 or any(len(point) != 2 for point in well):
+            raise ValueError("needs two or more pairs of y and slope, as in [[0, 0], [0.05, 1.0]]")
+        if well[0] != (0, 0):
+            raise ValueError("must start with [0, 0], where the material is at rest")
+        for (before, _), (after, _) in itertools.pairwise(well):
+            if after <= before:
+                raise ValueError(f"y must rise from pair to pair, but {after:g} follows {before:g}")
+        if well[-1][0] >= 2:
+            raise ValueError(f"y = {well[-1][0]:g} is far past full compression; write 5% as 0.05")
+        if well[1][1] < 0:
+            raise ValueError("must not start by falling; compression is positive")
+        return well
 
 
 class GradingSection(Section):
@@ -71,6 +128,7 @@ class MeshSection(Section):
     kind: Literal["structured", "unstructured"] = "structured"
     size: Positive | None = None
     file: str | None = None
+    up: Literal["x", "y", "z"] | None = None
 
     @field_validator("file", mode="before")
     @classmethod
@@ -86,11 +144,14 @@ class MediumSection(Section):
 
 
 class LoadingSection(Section):
-    kind: Literal["confined_compression", "indentation"] = "confined_compression"
+    kind: Literal["confined_compression", "unconfined_compression", "indentation"] = (
+        "confined_compression"
+    )
+    platens: Literal["frictionless", "bonded"] = "frictionless"
     path: Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = None
     output_step: Positive | None = None
     snapshots: tuple[NonNegative, ...] | None = None
-    radius: Positive = 0.2
+    radius: Positive | None = DEFAULT_RADIUS
     contact: Literal["rigid", "third_medium"] = "rigid"
     medium: MediumSection = MediumSection()
 
@@ -100,6 +161,8 @@ class HeterogeneitySection(Section):
     cv: Share = 0.1
     length_ratio: Annotated[Positive, Field(ge=1e-3, le=1e4)] = 4.0
     normalization: Normalization = "spatial_mean"
+    aspect: Annotated[Positive, Field(ge=0.01, le=100)] = 1.0
+    correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.0
 
     @field_validator("parameters")
     @classmethod
@@ -121,10 +184,21 @@ class SolverSection(Section):
 
 class SamplingSection(Section):
     design: Design = "random"
+    control_variates: bool = False
 
 
 class PrecisionSection(Section):
     metric: str = "plateau_slope"
+    statistic: Literal["mean", "sd", "cv", "q05", "median", "q95", "probability"] | None = None
+    exceeds: Number | None = None
     half_width: Positive = 0.1
     level: Annotated[Share, Field(gt=0)] = 0.95
     control_variates: bool = False
+
+
+class DesignSection(Section):
+    """Only `crushband design` reads these, and it checks them."""
+
+    vary: dict[str, Any] = Field(default_factory=dict)
+    targets: dict[str, Any] = Field(default_factory=dict)
+    limits: dict[str, Any] = Field(default_factory=dict)

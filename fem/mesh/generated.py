@@ -1,4 +1,6 @@
-"""Triangle meshes of the unit square."""
+"""Meshes of a rectangle or a box, given as its width, its height and in 3D its depth."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import skfem
@@ -6,32 +8,58 @@ from scipy.spatial import Delaunay
 
 from fem.mesh.simplices import simplex_mesh
 
-
-def divisions(size: float) -> int:
-    """How many elements of about this size span a unit length."""
-    return max(2, round(1 / size))
+_JITTER = 0.15  # of an element: no tetrahedron of the grid can turn inside out
 
 
-def structured_mesh(size: float) -> skfem.MeshTri:
-    """Squares, each cut along the same diagonal."""
-    ticks = np.linspace(0, 1, divisions(size) + 1)
-    return skfem.MeshTri.init_tensor(ticks, ticks)
+def structured_mesh(size: float, extent: Sequence[float] = (1.0, 1.0)) -> skfem.Mesh:
+    return grid(extent, divisions(size, extent))
 
 
-def unstructured_mesh(size: float) -> skfem.MeshTri:
-    """Well-shaped triangles with no rows for a band to follow. One size always gives one mesh."""
-    count = divisions(size)
-    ticks = np.linspace(0, 1, count + 1)
-    grid = np.array(np.meshgrid(ticks, ticks)).reshape(2, -1).T
-    rim = grid[((grid == 0) | (grid == 1)).any(axis=1)]
+def unstructured_mesh(size: float, extent: Sequence[float] = (1.0, 1.0)) -> skfem.Mesh:
+    return scattered(extent, divisions(size, extent))
+
+
+def divisions(size: float, extent: Sequence[float]) -> tuple[int, ...]:
+    """How many elements of about this size span each side, whatever the unit of length."""
+    return tuple(max(2, round(round(length / size, 12))) for length in extent)
+
+
+def grid(extent: Sequence[float], counts: Sequence[int]) -> skfem.Mesh:
+    """Squares cut in two, or cubes cut in six, all along the same diagonal."""
+    kind = skfem.MeshTri if len(extent) == 2 else skfem.MeshTet
+    return kind.init_tensor(*_ticks(extent, counts))
+
+
+def scattered(extent: Sequence[float], counts: Sequence[int]) -> skfem.Mesh:
+    """Well-shaped cells with no straight rows for a band to follow. It is the same every time."""
+    if len(extent) == 3:
+        return _shaken_grid(extent, counts)
+    # Meshed where the elements are square and the height is 1, so that units change nothing.
+    rows = counts[1]
+    box = np.array(counts) / rows
+    lattice = np.array(np.meshgrid(*_ticks(box.tolist(), counts))).reshape(2, -1).T
+    rim = lattice[((lattice == 0) | (lattice == box)).any(axis=1)]
     # A sunflower spiral is evenly spaced and has no straight rows.
-    spacing = np.sqrt(np.sqrt(3) / 2) / count
-    seeds = np.arange(int(2 / spacing**2)) + 0.5
+    spacing = np.sqrt(np.sqrt(3) / 2) / rows
+    seeds = np.arange(int(box @ box / spacing**2)) + 0.5
     spiral = spacing * np.sqrt(seeds / np.pi) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * seeds)
     inner = np.column_stack([spiral.real, spiral.imag])
-    inner = inner[np.abs(inner).max(axis=1) < 0.5 - 0.45 / count] + 0.5
+    inner = inner[(np.abs(inner) < box / 2 - 0.45 / rows).all(axis=1)] + box / 2
     points = relax(np.vstack([rim, inner]), fixed=len(rim))
-    return simplex_mesh(points, Delaunay(points).simplices)
+    return simplex_mesh(points / box * extent, Delaunay(points).simplices)
+
+
+def _shaken_grid(extent: Sequence[float], counts: Sequence[int]) -> skfem.Mesh:
+    """Delaunay's tetrahedra would include slivers, so the grid keeps its cells."""
+    mesh = grid(extent, counts)
+    points = mesh.p.T
+    shifts = np.random.default_rng(0).uniform(-_JITTER, _JITTER, points.shape) * extent / counts
+    is_free = (points > 0) & (points < extent)
+    return simplex_mesh(points + is_free * shifts, mesh.t.T)
+
+
+def _ticks(extent: Sequence[float], counts: Sequence[int]) -> list[np.ndarray]:
+    return [np.linspace(0, length, count + 1) for length, count in zip(extent, counts, strict=True)]
 
 
 def relax(points: np.ndarray, fixed: int, sweeps: int = 4) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Measures of a mesh of triangles or tetrahedra, given as a row per point and a row per cell."""
 
+import itertools
 import math
 
 import numpy as np
@@ -22,6 +23,15 @@ def vertex_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Each point's equal share of the cells that meet at it."""
     corners = cells.shape[1]
     return np.bincount(cells.ravel(), np.repeat(volumes(points, cells) / corners, corners))
+
+
+def faces(cells: np.ndarray, corners: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct edges (2 corners) or triangles (3) of the cells, and how many share each."""
+    choices = list(itertools.combinations(range(cells.shape[1]), corners))
+    every = np.sort(cells, axis=1)[:, choices].reshape(-1, corners)
+    every = every[np.lexsort(every.T[::-1])]
+    starts = np.flatnonzero(np.r_[True, (every[1:] != every[:-1]).any(axis=1)])
+    return every[starts], np.diff(np.r_[starts, len(every)])
 
 
 def element_size(mesh: skfem.Mesh) -> float:

@@ -1,0 +1,95 @@
+"""What can run, but may not give what was meant."""
+
+from collections.abc import Iterator
+
+from ensemble.campaign.campaign import Campaign, as_tables, flatten
+from ensemble.campaign.case import Case
+
+_DEFAULTS = dict(flatten(as_tables(Campaign(heterogeneity={}))))
+
+
+def doubts(campaign: Campaign, cases: list[Case]) -> list[str]:
+    found = [doubt for case in cases for doubt in _doubts(case)]
+    idle = [dict(_idle_keys(case)) for case in cases]
+    for key in _chosen_keys(campaign):
+        if all(key in each for each in idle):
+            found.append(f"{key} has no effect {idle[0][key]}")
+    for name in dict.fromkeys(name for case in cases for name in case.geometry.fields):
+        if f"material.{name}" in {*campaign.sweep, *campaign.uncertain}:
+            found.append(f"the mesh file replaces material.{name}, which the campaign varies")
+    is_random = campaign.uncertain or any(case.settings.heterogeneity for case in cases)
+    if campaign.realizations > 1 and not is_random:
+        found.append(
+            "nothing is random, so all realizations will be alike: add [heterogeneity] or "
+            "[uncertain], or set realizations = 1"
+        )
+    return list(dict.fromkeys(found))
+
+
+def _chosen_keys(campaign: Campaign) -> list[str]:
+    """Those that vary, or differ from their defaults. A saved campaign spells out the rest."""
+    changed = [key for key, value in flatten(as_tables(campaign)) if value != _DEFAULTS.get(key)]
+    return [*changed, *campaign.sweep, *campaign.uncertain]
+
+
+def _idle_keys(case: Case) -> Iterator[tuple[str, str]]:
+    """The keys that this case does not read, each with the reason."""
+    settings, geometry, disorder = case.settings, case.geometry, case.settings.heterogeneity
+    idle: list[tuple[object, str, str]] = [
+        (not case.radius, "loading.radius loading.contact", 'unless loading.kind = "indentation"'),
+        (
+            not case.has_medium,
+            " ".join(key for key in _DEFAULTS if key.startswith("loading.medium.")),
+            'except in indentation with loading.contact = "third_medium"',
+        ),
+        (
+            not case.has_free_sides,
+            "loading.platens",
+            'unless loading.kind = "unconfined_compression"',
+        ),
+        (not settings.mesh.file, "mesh.up", "without mesh.file: a generated specimen has y up"),
+        (
+            settings.mesh.file,
+            "mesh.kind mesh.size specimen.width specimen.height"
+            + " specimen.depth" * (geometry.dimensions == 3),
+            "beside mesh.file, which gives the specimen and its elements",
+        ),
+        (
+            settings.material.well,
+            " ".join(f"material.{n}" for n in ("alpha", "beta") if n not in geometry.fields),
+            "beside material.well: use material.stress_scale or material.strain_scale",
+        ),
+        (
+            disorder and len(disorder.parameters) < 2,
+            "heterogeneity.correlation",
+            "with fewer than two heterogeneity.parameters",
+        ),
+    ]
+    for applies, keys, reason in idle:
+        if applies:
+            yield from ((key, reason) for key in keys.split())
+
+
+def _doubts(case: Case) -> Iterator[str]:
+    settings, size = case.settings, case.geometry.element_size
+    length, disorder = case.material.nonlocal_length, settings.heterogeneity
+    if size > 1.3 * length:
+        yield (
+            f"elements of {size:.3g} do not resolve material.nonlocal_length = {length:.3g}, so "
+            "the curve depends on the mesh: refine it"
+        )
+    shortest = disorder.length_ratio * min(disorder.aspect, 1) * length if disorder else 0
+    if disorder and disorder.cv and size > 1.3 * shortest:
+        yield (
+            f"elements of {size:.3g} do not resolve the correlation length of "
+            f"heterogeneity.length_ratio = {disorder.length_ratio:g}, so specimens get less than "
+            'the CV asked for: refine the mesh or set normalization = "exact"'
+        )
+    if case.radius and size > case.radius / (3 if case.has_medium else 1.5):
+        yield f"elements of {size:.3g} are coarse for loading.radius = {case.radius:g}: refine them"
+    has_depth = case.geometry.dimensions == 3 or (settings.specimen and settings.specimen.depth)
+    if case.units and not has_depth:
+        yield (
+            f"forces are those of a slice 1 {case.units.length} thick: set specimen.depth to the "
+            "specimen's thickness"
+        )
