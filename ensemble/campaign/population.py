@@ -1,0 +1,126 @@
+"""How specimens differ from each other, and what is merely not known about all of them.
+
+A row of `[uncertain.samples]` is one thing that the material may be. `[scatter]` is how specimens
+of that one material differ. `uq.unknowns` fixes which realization takes which row.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ensemble.campaign.sections import Count, MaterialSection, Positive, Section, Share
+from uq import unknowns
+from uq.streams import stream
+
+_SHAPE_LENGTH = 0.15  # the strain over which two specimens' curves wander apart
+_SHAPE_WAVES = 12
+_SLACK = 1.02
+
+Spread = Annotated[Share, Field(le=0.5)]
+
+
+class ScatterSection(Section):
+    """The standard deviation, between specimens, of the logarithm of each."""
+
+    stress: Spread = 0.0
+    strain: Spread = 0.0
+    modulus: Spread = 0.0
+    shape: Spread = 0.0
+
+
+class CalibrationSection(Section):
+    """What the tests behind a calibrated campaign covered."""
+
+    specimens: Count
+    loadings: tuple[str, ...]
+    strains: tuple[Positive, ...]
+
+    @model_validator(mode="after")
+    def _a_strain_for_each(self) -> "CalibrationSection":
+        if not self.loadings or len(self.loadings) != len(self.strains):
+            raise ValueError("give one of strains for each of loadings")
+        return self
+
+    def doubts(self, kind: str, path: Sequence[float], height: float) -> Iterator[str]:
+        """Where this loading goes past the tests."""
+        reached = [s for each, s in zip(self.loadings, self.strains, strict=True) if each == kind]
+        if not reached:
+            yield (
+                f"the material was calibrated in {' and '.join(dict.fromkeys(self.loadings))}, so "
+                f"{kind} rests on constants that were assumed, and its intervals leave that out: "
+                "calibrate with such a test too"
+            )
+        if max(path) / height > _SLACK * (limit := max(reached or self.strains)):
+            yield (
+                f"loading.path reaches a strain of {max(path) / height:.3g}, and the tests behind "
+                f"the calibration only {limit:.3g}: past that, the curve is an extrapolation"
+            )
+        if (np.diff([0, *path]) < 0).any():
+            yield "the calibration fitted first loading only, so unloading is not the foam's own"
+
+
+def specimen_values(
+    material: MaterialSection,
+    scatter: ScatterSection | None,
+    samples: Mapping[str, Sequence[Any]],
+    seed: int,
+    index: int,
+) -> dict[str, Any]:
+    """The dotted keys in which one realization differs from its case."""
+    row = unknowns.row_of(index)
+    values = {key: column[row % len(column)] for key, column in samples.items()}
+    spreads = {
+        name: values.pop(f"scatter.{name}", spread) for name, spread in scatter or ScatterSection()
+    }
+    if not any(spreads.values()):
+        return values
+    pair, side = divmod(index, 2)  # mirror images, whose mean is free of their scatter
+    scores = (1 - 2 * side) * stream(seed, pair, "scatter").standard_normal(3 + _SHAPE_WAVES)
+    constants = {name: values.get(f"material.{name}", value) for name, value in material}
+    changed = scattered(constants, spreads, scores)
+    return values | {f"material.{name}": value for name, value in changed.items()}
+
+
+def scattered(
+    constants: Mapping[str, Any], spreads: Mapping[str, float], scores: np.ndarray
+) -> dict[str, Any]:
+    """The constants that change for a specimen with these standard normal scores."""
+    changed: dict[str, Any] = {
+        f"{name}_scale": float(constants[f"{name}_scale"] * np.exp(spreads[name] * score))
+        for name, score in zip(("stress", "strain"), scores, strict=False)
+    }
+    if constants["well"] is not None and (spreads["modulus"] or spreads["shape"]):
+        y, slope = np.array(constants["well"], float).T
+        load = slope + elastic_load(y, constants["mu"], constants["kappa"])
+        slope = slope + load * np.expm1(spreads["shape"] * shape_modes(y) @ scores[3:])
+        moved = y + np.expm1(spreads["modulus"] * scores[2]) * modulus_mode(y, knee(y, load))
+        changed["well"] = np.column_stack([moved, slope]).tolist()
+    return changed
+
+
+def elastic_load(strain: np.ndarray, mu: float, kappa: float) -> np.ndarray:
+    """The part of a uniform confined specimen's stress that is not the well's."""
+    j = np.maximum(1 - strain, 0.05)
+    return (mu - kappa * np.log(j)) / j - mu * j
+
+
+def knee(strain: np.ndarray, load: np.ndarray) -> float:
+    """Where the first half of a curve stands furthest above its chord."""
+    early = np.linspace(0, strain[-1] / 2, 101)[1:]
+    loads = np.interp(early, strain, load)
+    return float(early[np.argmax(loads / np.abs(loads).max() - early / early[-1])])
+
+
+def modulus_mode(strain: np.ndarray, knee_strain: float) -> np.ndarray:
+    """The shift in strain of a softer specimen: it grows up to the knee, and then stays."""
+    return knee_strain * np.tanh(strain / knee_strain)
+
+
+def shape_modes(strain: np.ndarray) -> np.ndarray:
+    """Columns whose random sum is a smooth curve, of unit variance at a strain of 0.3."""
+    centers = np.linspace(-0.1, 1.0, _SHAPE_WAVES)
+    bumps = np.exp(-(((np.clip(strain, 0, 1)[:, None] - centers) / _SHAPE_LENGTH * 1.5) ** 2))
+    growth = 0.5 + np.abs(strain) / 0.6  # real curves part ever further
+    return growth[:, None] * bumps / np.linalg.norm(bumps, axis=1, keepdims=True)
