@@ -45,13 +45,12 @@ class Split:
     def scatter(self) -> np.ndarray:
         """The standard deviation between specimens of one material."""
         total = ((self._values - self._values.mean(axis=0)) ** 2).mean(axis=0)
-        within_pairs = ((self._values - self._units[self._pair]) ** 2).mean(axis=0)
-        return np.sqrt(within_pairs + self._within if self._within_freedom else total)
+        return np.sqrt(self._mirrored + self._within if self._within_freedom else total)
 
     @property
     def unknown(self) -> np.ndarray:
         """The standard deviation of what the population's mean may be."""
-        return np.sqrt(np.maximum(self._between - self._within, 0) / self._repeats)
+        return np.sqrt(self._unknown(self._between, self._within))
 
     def mean_margin(self, level: float) -> np.ndarray:
         """How far the foam's true mean may lie from the sample's."""
@@ -107,9 +106,14 @@ class Split:
         chances = special.ndtr((score + spread * special.ndtri(scores)) / math.sqrt(1 - share))
         return _hull(plain, _estimate(plain.estimate, chances, level))
 
-    @property
-    def _repeats(self) -> float:
-        return len(self._units) / len(self._centers)
+    def _unknown(self, between: np.ndarray, within: np.ndarray) -> np.ndarray:
+        """A few rows may agree by chance, but n tests never fix a mean better than scatter / √n."""
+        least = np.maximum(self._mirrored - self._within, 0) / (self._tests or math.inf)
+        return np.maximum((between - within) * len(self._centers) / len(self._units), least)
+
+    @cached_property
+    def _mirrored(self) -> np.ndarray:
+        return ((self._values - self._units[self._pair]) ** 2).mean(axis=0)
 
     @cached_property
     def _between(self) -> np.ndarray:
@@ -132,8 +136,9 @@ class Split:
         shares = _pivots().reshape(_PIVOTS, -1, *[1] * (self._values.ndim - 1))
         between = self._between * _inflation(shares[:, 0], self._between_freedom)
         within = self._within * _inflation(shares[:, 1], max(self._within_freedom, 1))
-        unknown = np.maximum(between - within, 0) / self._repeats
-        return np.sqrt(unknown + between / len(self._units)) * special.ndtri(shares[:, 2])
+        unknown = self._unknown(between, within)
+        sampling = np.maximum(between / len(self._units), unknown / len(self._centers))
+        return np.sqrt(unknown + sampling) * special.ndtri(shares[:, 2])
 
     @cached_property
     def _stretches(self) -> np.ndarray:
