@@ -1,0 +1,50 @@
+"""Writing the campaign that a calibration or a design ends in."""
+
+import json
+import os
+import textwrap
+import warnings
+from pathlib import Path
+
+import tomli_w
+
+from ensemble.campaign.campaign import Campaign, as_tables
+from ensemble.campaign.files import CampaignWarning
+
+_HEADER = "# Written by crushband."
+
+
+def write_campaign(campaign: Campaign, folder: Path, comment: str) -> Path:
+    """`folder`/campaign.toml, with a table of samples last and a line for each of its wells.
+
+    A different file that is already there is kept beside it, since it may hold a user's edits.
+    """
+    tables = as_tables(campaign.with_settings({"uncertain.samples": None}))
+    tables = {name: table for name, table in tables.items() if table != {} or name == "units"}
+    well = tables["material"].pop("well", None)
+    text = tomli_w.dumps(tables)
+    if well:
+        text = text.replace("\n[material]\n", f"\n[material]\nwell = {_lines(well)}\n", 1)
+    if campaign.samples:
+        columns = (f'"{key}" = {_lines(column)}\n' for key, column in campaign.samples.items())
+        text += "\n[uncertain.samples]\n" + "".join(columns)
+    notes = textwrap.wrap(comment, 98)
+    text = "\n".join([_HEADER, *(f"# {line}" for line in notes), "", text])
+    path, partial = folder / "campaign.toml", folder / "campaign.toml.partial"
+    if path.is_file() and path.read_bytes() != text.encode():
+        number = 1
+        while (kept := folder / f"campaign-before-{number}.toml").exists():
+            number += 1
+        os.replace(path, kept)
+        warnings.warn(f"the earlier {path} is kept as {kept.name}", CampaignWarning, stacklevel=2)
+    partial.write_bytes(text.encode())
+    os.replace(partial, path)
+    return path
+
+
+def _lines(items: list) -> str:
+    if isinstance(items[0], list | tuple):
+        lines = [f"{json.dumps(item)}," for item in items]
+    else:
+        lines = textwrap.wrap(json.dumps(items)[1:-1], 96, break_on_hyphens=False)
+    return "[\n" + "".join(f"    {line}\n" for line in lines) + "]"

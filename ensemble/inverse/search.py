@@ -1,0 +1,190 @@
+"""The one search: least squares on the cheap model, corrected by finite elements where it ends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.stats import qmc
+
+from ensemble.campaign.campaign import Campaign
+from ensemble.campaign.case import Case
+from ensemble.inverse.cheap import case_of, cheap_forces, has_cheap_model
+from ensemble.inverse.correction import Correction
+from ensemble.inverse.solves import Solved, Solves
+from ensemble.inverse.variables import Values, Variable, values_at
+from uq.errors import InputError
+
+_MISSING = 1e3  # the residual of a feature that does not exist
+
+
+class Problem(Protocol):
+    variables: Sequence[Variable]
+    cheap_specimens: int
+    step: float
+    """Of finite differences, in the unit cube: large enough to see past a sample's roughness."""
+
+    def campaigns(self, values: Values) -> list[Campaign]:
+        """Each with one case and a fixed seed. Its `realizations` are those of a visit."""
+
+    def features(self, number: int, case: Case, force: np.ndarray) -> np.ndarray:
+        """What matters about the curves of campaign `number`. NaN where it does not exist."""
+
+    def residuals(self, values: Values, features: list[np.ndarray]) -> np.ndarray:
+        """The search makes the sum of their squares least."""
+
+
+@dataclass(frozen=True)
+class Visit:
+    """Finite element solves at one point. Its cost is infinite if most of them failed."""
+
+    point: np.ndarray
+    solved: list[Solved]
+    features: list[np.ndarray]
+    cost: float
+
+
+class Search:
+    """Points are in the unit cube of `problem.variables`.
+
+    A campaign with no cheap model has finite elements alone behind its features: the correction
+    is then the whole model, and starts from a step along each variable.
+    """
+
+    def __init__(self, problem: Problem, solves: Solves, start: np.ndarray) -> None:
+        self.problem, self._solves, self.start = problem, solves, np.clip(start, 0, 1)
+        self.is_cheap = [has_cheap_model(each) for each in self._campaigns(self.start)]
+        self.visits: list[Visit] = []
+        self.has_converged = False
+        self._corrections = [Correction(not each) for each in self.is_cheap]
+        self._cheap: dict[tuple[bytes, int], np.ndarray] = {}
+
+    def run(self, rounds: int, tolerance: float, reserve: int = 0, scan: int = 0) -> np.ndarray:
+        """The best point found in at most `rounds` visits that leave `reserve` solves unspent.
+
+        It has converged once the corrected model promises to lower the cost by less than
+        `tolerance`. `scan` is the number of points over the whole cube to try first.
+        """
+        reach = 1.0 if all(self.is_cheap) else 0.3
+        self._probe(reserve)
+        point = self.minimize(self.start, reach, scan)
+        for number in range(1, rounds + 1):
+            if self._solves.left - reserve < self.solves_per_visit:
+                break
+            self._solves.say(f"Correcting the search with finite elements, round {number}")
+            visit, best = self.visit(point), self.best
+            if visit is not best or not np.isfinite(visit.cost):
+                reach = max(np.abs(visit.point - best.point).max() / 2, self.problem.step)
+            if not np.isfinite(best.cost):
+                point = (point + self.start) / 2
+                continue
+            point = self.minimize(best.point, reach, scan)
+            if self.cost(best.point) - self.cost(point) < tolerance:
+                self.has_converged = True
+                break
+        if self.visits and not np.isfinite(self.best.cost):
+            why = next(each.messages[0] for each in self.best.solved if each.messages)
+            raise InputError(f"most finite element solves of the search failed ({why})")
+        return point
+
+    @property
+    def best(self) -> Visit:
+        return min(self.visits, key=lambda visit: visit.cost)
+
+    @property
+    def solves_per_visit(self) -> int:
+        return sum(each.realizations for each in self._campaigns(self.start))
+
+    def predict(self, point: np.ndarray) -> list[np.ndarray]:
+        """Each campaign's features, by the cheap model with its correction."""
+        return [self._predict(point, number) for number in range(len(self.is_cheap))]
+
+    def correction(self, point: np.ndarray, number: int) -> np.ndarray | float:
+        return self._corrections[number](point)
+
+    def residuals(self, point: np.ndarray) -> np.ndarray:
+        found = self.problem.residuals(self._values(point), self.predict(point))
+        return np.nan_to_num(found, nan=_MISSING, posinf=_MISSING, neginf=-_MISSING)
+
+    def cost(self, point: np.ndarray) -> float:
+        return float(np.sum(self.residuals(point) ** 2))
+
+    def steps(self, point: np.ndarray) -> np.ndarray:
+        """A step for each variable that stays inside the cube."""
+        return np.where(point + self.problem.step <= 1, self.problem.step, -self.problem.step)
+
+    def minimize(self, start: np.ndarray, reach: float = 1.0, scan: int = 0) -> np.ndarray:
+        """The best point of the corrected model within `reach` of `start`, with no new solves."""
+        if not len(start):
+            return start
+        lower, upper = np.maximum(start - reach, 0), np.minimum(start + reach, 1)
+        if scan:
+            spread = qmc.Halton(len(start), rng=0).random(scan)
+            inside = spread[((spread >= lower) & (spread <= upper)).all(axis=1)]
+            start = min([start, *inside], key=self.cost)
+
+        def jacobian(point: np.ndarray) -> np.ndarray:
+            here, steps = self.residuals(point), self.steps(point)
+            return np.transpose([self.residuals(point + s) - here for s in np.diag(steps)]) / steps
+
+        found = least_squares(
+            self.residuals, start, jacobian, (lower, upper), ftol=0.01, xtol=1e-3, max_nfev=12
+        )
+        return found.x
+
+    def visit(self, point: np.ndarray) -> Visit:
+        """Solve every campaign at this point, and learn from it."""
+        solved = [self._solve(point, number) for number in range(len(self.is_cheap))]
+        is_usable = all(len(each.rows) > len(each.messages) for each in solved)
+        cost = self.cost(point) if is_usable else np.inf
+        self.visits.append(Visit(point, solved, self.predict(point) if is_usable else [], cost))
+        return self.visits[-1]
+
+    def _probe(self, reserve: int) -> None:
+        campaigns = self._campaigns(self.start)
+        due = [n for n, cheap in enumerate(self.is_cheap) if not cheap and not self._corrections[n]]
+        if not due:
+            return
+        needed = (len(self.start) + 1) * sum(campaigns[n].realizations for n in due) + reserve
+        if needed > self._solves.left:
+            raise InputError(
+                "solves: this loading has no cheap model, so the search needs at least "
+                f"{self._solves.used + needed}; raise it, or let less vary"
+            )
+        steps = np.where(self.start < 0.5, 1, -1) * min(5 * self.problem.step, 0.3)
+        for count, point in enumerate([self.start, *(self.start + np.diag(steps))], 1):
+            self._solves.say(f"Probing with finite elements alone, {count} of {len(steps) + 1}")
+            for number in due:
+                solved = self._solve(point, number)
+                if not self._corrections[number]:
+                    raise InputError(
+                        f"most solves of the first guess failed ({solved.messages[0]})"
+                    )
+
+    def _solve(self, point: np.ndarray, number: int) -> Solved:
+        campaign = self._campaigns(point)[number]
+        solved = self._solves.run(campaign)
+        if len(solved.rows) > len(solved.messages):
+            gap = self.problem.features(number, solved.case, solved.force)
+            if self.is_cheap[number]:  # on the same specimens, so that their scatter cancels
+                twins = cheap_forces(campaign, solved.rows.tolist())
+                gap = gap - self.problem.features(number, solved.case, twins)
+            self._corrections[number].add(point, gap)
+        return solved
+
+    def _predict(self, point: np.ndarray, number: int) -> np.ndarray:
+        if not self.is_cheap[number]:
+            return np.asarray(self.correction(point, number))
+        key = (point.tobytes(), number)
+        if key not in self._cheap:
+            campaign = self._campaigns(point)[number]
+            force = cheap_forces(campaign, range(self.problem.cheap_specimens))
+            self._cheap[key] = self.problem.features(number, case_of(campaign), force)
+        return self._cheap[key] + self.correction(point, number)
+
+    def _values(self, point: np.ndarray) -> Values:
+        return values_at(self.problem.variables, point)
+
+    def _campaigns(self, point: np.ndarray) -> list[Campaign]:
+        return self.problem.campaigns(self._values(point))
