@@ -10,7 +10,8 @@ FIELD_PARAMETERS = ("mu", "kappa", "alpha", "beta")
 class Material:
     """Ψ = μ/2 (F:F − 2 − 2 ln J) + κ/2 (ln J)² + α/2 (y²/2 − βy)² + c (J − J̃)² + d ℓ² |∇J̃|².
 
-    Here y = 1 − J̃, ℓ is `nonlocal_length`, and `eta` is the viscosity of J̃.
+    Here y = 1 − J̃, ℓ is `nonlocal_length`, and `eta` is the viscosity of J̃. `well` is a table of
+    (y, slope) that takes the place of the term in α and β.
     """
 
     mu: float = 1.0
@@ -21,3 +22,8 @@ class Material:
     d: float = 1.0
     eta: float = 0.02
     nonlocal_length: float = 1 / 64
+    well: tuple[tuple[float, float], ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.well is not None:  # lists and arrays would not hash
+            object.__setattr__(self, "well", tuple((float(y), float(g)) for y, g in self.well))

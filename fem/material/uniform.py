@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from fem.material.constants import Material
+from fem.material.well import well_of
 
 _GRID = np.linspace(1.0, 1e-3, 4000)
 
@@ -65,19 +66,24 @@ class UniformPath:
         turns = self._turns()
         if len(turns) < 2:
             return None
-        peak, valley = self.pressure(turns[:2])
+        # A tabulated well may dip several times. The phases are the outermost branches.
+        grid = np.sort([*_GRID, *turns, 1e-12])[::-1]
+        pressures = self.pressure(grid)
 
         def phases(load: float) -> np.ndarray:
-            brackets = ((turns[0], 1.0), (1e-12, turns[1]))
-            return np.array([brentq(lambda j: self.pressure(j) - load, *each) for each in brackets])
+            crossings = np.flatnonzero(np.diff(pressures > load))[[0, -1]]
+            return np.array(
+                [brentq(lambda j: self.pressure(j) - load, *grid[i : i + 2]) for i in crossings]
+            )
 
         def advantage(load: float) -> float:
             return float(np.diff(self.gibbs(phases(load), load))[0])
 
-        lowest = max(valley, 0.0) + 1e-12 * peak
-        if advantage(lowest) <= 0:
+        peak, valley = self.pressure(turns[::2]).max(), self.pressure(turns[1::2]).min()
+        bracket = max(valley, 0.0) + 1e-12 * peak, peak * (1 - 1e-12)
+        if not advantage(bracket[0]) > 0 > advantage(bracket[1]):
             return None
-        load = brentq(advantage, lowest, peak * (1 - 1e-12))
+        load = brentq(advantage, *bracket)
         return Maxwell(load, *(1 - phases(load)).tolist())
 
     def _turns(self) -> list[float]:
@@ -100,16 +106,27 @@ class UniformPath:
         if self.kind == "hydrostatic":
             shear = [1.5 * (j ** (2 / 3) - 1), j ** (-1 / 3), -(j ** (-4 / 3)) / 3]
             return total + m.mu * np.array(shear) + self._well(j)
-        smoothed = j.copy()
-        for _ in range(30):
-            _, slope, curvature = self._well(smoothed)
-            smoothed -= (slope - 2 * m.c * (j - smoothed)) / (2 * m.c + np.maximum(curvature, -m.c))
+        smoothed = self._smoothed(j)
         well, slope, curvature = self._well(smoothed)
         in_series = 2 * m.c * curvature / (2 * m.c + curvature)
         total += np.array([well + m.c * (j - smoothed) ** 2, slope, in_series])
         return total + m.mu * np.array([(j**2 - 1) / 2, j, np.ones_like(j)])
 
+    def _smoothed(self, j: np.ndarray) -> np.ndarray:
+        """J̃ at its equilibrium with J, by Newton's method inside a shrinking bracket."""
+        stiffness, ratio, low, high = 2 * self.material.c, j, j - 2.0, j + 2.0
+        for _ in range(60):
+            _, slope, curvature = self._well(ratio)
+            excess = slope + stiffness * (ratio - j)
+            if (np.abs(excess) <= 1e-15 * (stiffness + np.abs(curvature))).all():
+                break
+            low, high = np.where(excess < 0, ratio, low), np.where(excess > 0, ratio, high)
+            ahead = ratio - excess / np.maximum(stiffness + curvature, 1e-3 * stiffness)
+            ratio = np.where((low <= ahead) & (ahead <= high), ahead, (low + high) / 2)
+        return ratio
+
     def _well(self, j: np.ndarray) -> np.ndarray:
-        alpha, beta, y = self.material.alpha, self.material.beta, 1 - j
-        well = y * (y / 2 - beta)
-        return alpha * np.array([well**2 / 2, well * (beta - y), (y - beta) ** 2 + well])
+        """The well's energy and its first two derivatives by J̃."""
+        well = well_of(self.material)
+        at = (1 - j, *well.scales(self.material.alpha, self.material.beta))
+        return np.array([well.energy(*at), -well.slope(*at), well.curvature(*at)])
