@@ -1,16 +1,36 @@
 """The one set of options that every compiled kernel uses."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
+from fem.kernel_cache import KernelCache
+
 _Function = TypeVar("_Function", bound=Callable)
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile with Numba, cached on disk. Kernels free the GIL so a worker's heartbeat goes on."""
-    compile_ = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"}
-    )
+    return _cached(function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that creates no array. With no references to count, it compiles much sooner."""
+    return _cached(function, numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A part of a lean kernel, which only compiled code can call."""
+    compile_ = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
     return cast(_Function, compile_(function))
+
+
+def _cached(function: _Function, dispatcher: Any) -> _Function:
+    dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)

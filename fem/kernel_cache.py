@@ -1,0 +1,70 @@
+"""Compiled kernels on disk.
+
+Numba's own cache fails where nothing is writable, keeps an index that cold workers race to
+rewrite, and misses a change in a kernel's callees. Here each kernel is one file, named by all
+that it depends on, and a cache that cannot be used only costs time.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import compiler, serialize
+from numba.core.caching import NullCache
+
+from fem.cache_folder import cache_folders, writable_cache_folder
+
+
+class KernelCache(NullCache):
+    def __init__(self, function: Callable) -> None:
+        self._function = function
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        name = self._name(sig, target_context.codegen())
+        for folder in cache_folders():
+            with suppress(OSError):
+                stored = (folder / name).read_bytes()
+                # Damaged machine code would crash the process, not raise.
+                if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                    parts = pickle.loads(stored[32:])
+                    return compiler.CompileResult._rebuild(target_context, *parts)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if (folder := writable_cache_folder()) is None or cres.library.has_dynamic_globals:
+            return
+        content, partial = serialize.dumps(cres._reduce()), folder / f"{uuid.uuid4().hex}.partial"
+        with suppress(OSError):
+            try:
+                partial.write_bytes(hashlib.sha256(content).digest() + content)
+                os.replace(partial, folder / self._name(sig, cres.codegen))
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def _name(self, signature: Any, codegen: Any) -> str:
+        machine = (codegen.magic_tuple(), numba.__version__, sys.version)
+        key = repr((self._sources, self._function.__qualname__, str(signature), machine))
+        return f"{self._function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
+
+    @cached_property
+    def _sources(self) -> list[str]:
+        files = {*_files_used(self._function), str(Path(__file__).with_name("compiled.py"))}
+        return sorted(hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in files)
+
+
+def _files_used(function: Any) -> Iterator[str]:
+    """The function's own file, and those of the compiled functions and intrinsics that it names."""
+    yield function.__code__.co_filename
+    named = [function.__globals__.get(name) for name in function.__code__.co_names]
+    for each in (*named, *(cell.cell_contents for cell in function.__closure__ or ())):
+        if callee := getattr(each, "py_func", None) or getattr(each, "_defn", None):
+            yield from _files_used(callee)
