@@ -10,6 +10,7 @@ import numpy as np
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
 from ensemble.campaign.geometry import Geometry
+from ensemble.campaign.population import specimen_values
 from ensemble.campaign.scaling import multipliers
 from ensemble.campaign.sections import HeterogeneitySection
 from fem.material.constants import FIELD_PARAMETERS
@@ -35,10 +36,16 @@ class Specimen:
 
     @cached_property
     def drawn(self) -> Case:
-        """The case with this specimen's uncertain inputs in place."""
-        if not self.inputs:
+        """The case with this specimen's uncertain inputs, its row of samples and its scatter."""
+        settings = fixed(self.case.settings, self.inputs) if self.inputs else self.case.settings
+        if settings.samples or settings.scatter:
+            own = specimen_values(
+                settings.material, settings.scatter, settings.samples, settings.seed, self.index
+            )
+            settings = fixed(settings, own)
+        if settings is self.case.settings:
             return self.case
-        return Case(self.case.values, fixed(self.case.settings, self.inputs), self.case.geometry)
+        return Case(self.case.values, settings, self.case.geometry)
 
     @cached_property
     def random_factors(self) -> dict[str, np.ndarray]:

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 from uq.errors import InputError, require_choice
@@ -33,7 +34,7 @@ def _families() -> dict[str, Callable[..., Any]]:
 def distribution(key: str, description: Mapping[str, Any]) -> Any:
     """The chaospy distribution of a table such as {distribution = "normal", mean = 1, sd = 0.1}."""
     families, values = _families(), dict(description)
-    name = values.pop("distribution", "")
+    name = str(values.pop("distribution", ""))
     require_choice(f"{key}.distribution", name, families)
     wanted = list(inspect.signature(families[name]).parameters)
     if set(values) != set(wanted):
@@ -42,7 +43,7 @@ def distribution(key: str, description: Mapping[str, Any]) -> Any:
     positive = {"sd", "shape", "scale", "alpha", "beta"}
     positive |= {"lognormal": {"mean"}, "log_uniform": {"lower"}}.get(name, set())
     for part, value in values.items():
-        if isinstance(value, bool | str) or not math.isfinite(value):
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"{key}.{part}: {value!r} is not a number; write one such as 0.5")
         if part in positive and value <= 0:
             raise InputError(f"{key}.{part}: must be greater than 0, not {value:g}")

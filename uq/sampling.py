@@ -20,9 +20,14 @@ REPLICATES = 8
 
 def draw(distributions: Mapping[str, Any], design: Design, seed: int, count: int) -> np.ndarray:
     """One row per realization, and one column per chaospy distribution."""
-    shares = np.clip(unit_points(list(distributions), design, seed, count), 1e-12, 1 - 1e-12)
-    columns = [each.inv(shares[:, index]) for index, each in enumerate(distributions.values())]
+    shares = unit_points(list(distributions), design, seed, count)
+    columns = [quantiles(each, shares[:, i]) for i, each in enumerate(distributions.values())]
     return np.reshape(columns, (len(columns), count)).T
+
+
+def quantiles(distribution: Any, shares: np.ndarray) -> np.ndarray:
+    """Finite even at a share of 0 or 1."""
+    return distribution.inv(np.clip(shares, 1e-12, 1 - 1e-12))
 
 
 def unit_points(names: list[str], design: Design, seed: int, count: int) -> np.ndarray:

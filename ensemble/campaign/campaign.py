@@ -8,11 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import Field, PrivateAttr, ValidationError
+from pydantic import Field, PrivateAttr, ValidationError, model_serializer
 
 from ensemble.campaign import sections
-from ensemble.campaign.files import read_toml
+from ensemble.campaign.files import expanded, read_toml
 from ensemble.campaign.messages import explain, known_keys, unknown_key
+from ensemble.campaign.population import CalibrationSection, ScatterSection
+from ensemble.campaign.tables import (
+    open_scaled_defaults,
+    plain,
+    take_samples,
+    without_scaled_defaults,
+)
 from uq.distributions import distribution
 from uq.errors import InputError
 
@@ -27,6 +34,7 @@ _WHOLE_CAMPAIGN = (
     "precision",
     "units",
     "design",
+    "calibration",
 )
 
 
@@ -43,32 +51,53 @@ class Campaign(sections.Section):
     mesh: sections.MeshSection = sections.MeshSection()
     loading: sections.LoadingSection = sections.LoadingSection()
     heterogeneity: sections.HeterogeneitySection | None = None
+    scatter: ScatterSection | None = None
     solver: sections.SolverSection = sections.SolverSection()
     sweep: dict[str, list[Any]] = Field(default_factory=dict)
     uncertain: dict[str, dict[str, Any]] = Field(default_factory=dict)
     sampling: sections.SamplingSection = sections.SamplingSection()
     precision: sections.PrecisionSection | None = None
     design: sections.DesignSection | None = None
+    calibration: CalibrationSection | None = None
     _folder: Path = PrivateAttr(Path())
+    _samples: dict[str, list[Any]] = PrivateAttr({})
 
     def __init__(self, /, **tables: Any) -> None:
-        tables = _plain(tables)
+        tables = plain(tables)
         for name in ("sweep", "uncertain"):
             if isinstance(tables.get(name), Mapping):
                 tables[name] = dict(flatten(tables[name]))
-        _open_scaled_defaults(tables)
+        uncertain = tables.get("uncertain")
+        samples = take_samples(uncertain) if isinstance(uncertain, dict) else {}
+        open_scaled_defaults(tables)
         try:
             super().__init__(**tables)
         except ValidationError as error:
             raise explain(error, Campaign) from None
+        self._samples = samples
         self._check_sweep()
         self._check_uncertain()
+
+    @property
+    def samples(self) -> dict[str, list[Any]]:
+        """The columns of `[uncertain.samples]`, whose rows are drawn whole."""
+        return self._samples
+
+    @model_serializer(mode="wrap")
+    def _with_samples(self, serialize: Any) -> Any:
+        tables = serialize(self)
+        if self._samples and "uncertain" in tables:
+            tables["uncertain"]["samples"] = dict(self._samples)
+        return tables
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> "Campaign":
         """Read a campaign file. Its paths are relative to it, and its name defaults to its own."""
-        campaign = cls(**{"name": Path(path).stem} | read_toml(Path(path)))
-        campaign._folder = Path(path).absolute().parent
+        file = expanded(path)
+        if not (tables := read_toml(file)):
+            raise InputError(f"{file}: has no settings; save it again, or run `crushband init`")
+        campaign = cls(**{"name": file.stem} | tables)
+        campaign._folder = file.absolute().parent
         return campaign
 
     def to_toml(self) -> str:
@@ -78,12 +107,13 @@ class Campaign(sections.Section):
     def with_settings(self, settings: Mapping[str, Any]) -> "Campaign":
         """A copy with dotted keys changed. A value for a swept key leaves only that value in the
         sweep, and one for an uncertain key fixes it. None restores a key's default."""
-        tables = _without_scaled_defaults(self, as_tables(self))
+        tables = without_scaled_defaults(self, as_tables(self))
         for key, value in settings.items():
             if key in tables["sweep"]:
                 tables["sweep"][key] = [value]
             else:
                 tables["uncertain"].pop(key, None)
+                tables["uncertain"].get("samples", {}).pop(key, None)
                 _assign(tables, key, value)
         return self._rebuilt(tables)
 
@@ -109,7 +139,7 @@ class Campaign(sections.Section):
                 values[:] = [lookup(fixed(self, {key: value}), key) for value in values]
             except InputError as error:
                 raise InputError(f"sweep.{error}") from None
-            if len({repr(value) for value in values}) < len(values):
+            if len(set(map(_to_12_digits, values))) < len(values):
                 raise InputError(
                     f"sweep.{key}: a value is repeated; list each once, with decimal points"
                 )
@@ -119,17 +149,22 @@ class Campaign(sections.Section):
             _check_varied_key("uncertain", key)
             if key in self.sweep:
                 raise InputError(f"uncertain.{key}: is also swept; keep one of the two")
-            if not key.startswith(_NUMERIC_PHYSICS) or key == "material.well":
+            _check_drawn_key("uncertain", key)
+            if key == "material.well":
                 raise InputError(
-                    f"uncertain.{key}: only numbers of the material, grading, heterogeneity "
-                    "or indenter can be drawn; sweep it instead"
+                    f"uncertain.{key}: is no single number; draw material.stress_scale and "
+                    "material.strain_scale, or list whole wells in [uncertain.samples]"
                 )
             distribution(f"uncertain.{key}", description)
+        for key in self.samples:
+            _check_varied_key("uncertain.samples", key)
+            _check_drawn_key("uncertain.samples", key)
 
 
 _NUMERIC_PHYSICS = (
     "material.",
     "grading.",
+    "scatter.",
     "heterogeneity.cv",
     "heterogeneity.length_ratio",
     "heterogeneity.aspect",
@@ -137,37 +172,6 @@ _NUMERIC_PHYSICS = (
     "loading.radius",
     "loading.medium.",
 )
-
-
-def _plain(value: Any) -> Any:
-    """With Python's own numbers and lists in place of NumPy's, and dicts in place of sections."""
-    if isinstance(value, sections.Section):
-        return value.model_dump(exclude_unset=True)
-    if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _open_scaled_defaults(tables: dict[str, Any]) -> None:
-    """With [units] or [specimen], leave to each case the defaults that follow μ and the height."""
-    swept = tables["sweep"] if isinstance(tables.get("sweep"), dict) else {}
-    is_scaled = any(tables.get(name) is not None for name in ("units", "specimen")) or any(
-        key.startswith("specimen.") for key in swept
-    )
-    for name, keys in sections.SCALED_KEYS.items():
-        if isinstance(table := tables.get(name, {}), dict):
-            given = {key: value for key, value in table.items() if value is not None}
-            tables[name] = (dict.fromkeys(keys) if is_scaled else {}) | given
-
-
-def _without_scaled_defaults(campaign: Campaign, tables: dict[str, Any]) -> dict[str, Any]:
-    """So that they still follow μ and the height if [units] or [specimen] is added later."""
-    for name, keys in sections.SCALED_KEYS.items():
-        for key in set(keys) - getattr(campaign, name).model_fields_set:
-            tables[name].pop(key, None)
-    return tables
 
 
 def as_tables(campaign: Campaign) -> dict[str, Any]:
@@ -189,15 +193,20 @@ def lookup(campaign: Campaign, key: str) -> Any:
 
 
 def fixed(campaign: Campaign, values: Mapping[str, Any]) -> Campaign:
-    """The settings of one specimen: these values in place, and nothing left that varies."""
+    """The settings of one case or specimen: these values in place, and no sweep or distribution.
+
+    The joint samples stay, less the columns that these values replace.
+    """
     varying = {"sweep", "uncertain", "precision", "design"}
     tables = campaign.model_dump(exclude=varying, exclude_none=True)
     if campaign.specimen is None and any(key.startswith("specimen.") for key in campaign.sweep):
         tables["specimen"] = {}
-    _without_scaled_defaults(campaign, tables)
+    without_scaled_defaults(campaign, tables)
     for key, value in values.items():
         _assign(tables, key, value)
-    return campaign._rebuilt(tables)
+    settings = campaign._rebuilt(tables)
+    settings._samples = {key: each for key, each in campaign.samples.items() if key not in values}
+    return settings
 
 
 def sweep_points(campaign: Campaign) -> list[dict[str, Any]]:
@@ -208,7 +217,7 @@ def sweep_points(campaign: Campaign) -> list[dict[str, Any]]:
 
 def mesh_path(campaign: Campaign) -> Path | None:
     file = campaign.mesh.file
-    return None if file is None else campaign._folder / Path(file.replace("\\", "/")).expanduser()
+    return None if file is None else campaign._folder / expanded(file.replace("\\", "/"))
 
 
 def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
@@ -220,6 +229,21 @@ def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
     tables[last] = value
     if value is None:
         del tables[last]
+
+
+def _to_12_digits(value: Any) -> Any:
+    """As a store tells swept values apart."""
+    if isinstance(value, list):
+        return tuple(map(_to_12_digits, value))
+    return f"{value:.12g}" if isinstance(value, float) else value
+
+
+def _check_drawn_key(table: str, key: str) -> None:
+    if not key.startswith(_NUMERIC_PHYSICS):
+        raise InputError(
+            f"{table}.{key}: only numbers of the material, grading, heterogeneity, scatter "
+            "or indenter can be drawn; sweep it instead"
+        )
 
 
 def _check_varied_key(table: str, key: str) -> None:

@@ -74,8 +74,12 @@ class Case:
 
     @property
     def path(self) -> tuple[float, ...]:
-        default = 3 * self.radius if self.radius else 0.8 * self.geometry.height
-        return self.settings.loading.path or (round(default, 12),)
+        loading = self.settings.loading
+        if self.radius and not loading.strain:
+            default = 3 * self.radius
+        else:
+            default = (loading.strain or 0.8) * self.height
+        return loading.path or (round(default, 12),)
 
     @property
     def output_step(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ensemble.campaign.campaign import Campaign, as_tables, flatten
 from ensemble.campaign.case import Case
 
-_DEFAULTS = dict(flatten(as_tables(Campaign(heterogeneity={}))))
+_DEFAULTS = dict(flatten(as_tables(Campaign(heterogeneity={}, scatter={}))))
 
 
 def doubts(campaign: Campaign, cases: list[Case]) -> list[str]:
@@ -15,9 +15,16 @@ def doubts(campaign: Campaign, cases: list[Case]) -> list[str]:
         if all(key in each for each in idle):
             found.append(f"{key} has no effect {idle[0][key]}")
     for name in dict.fromkeys(name for case in cases for name in case.geometry.fields):
-        if f"material.{name}" in {*campaign.sweep, *campaign.uncertain}:
+        if f"material.{name}" in {*campaign.sweep, *campaign.uncertain, *campaign.samples}:
             found.append(f"the mesh file replaces material.{name}, which the campaign varies")
-    is_random = campaign.uncertain or any(case.settings.heterogeneity for case in cases)
+    for key in campaign.samples:
+        if key in campaign.sweep or key in campaign.uncertain:
+            found.append(f"uncertain.samples.{key} has no effect, since that key is varied too")
+    is_random = (
+        campaign.uncertain
+        or campaign.samples
+        or any(case.settings.heterogeneity or case.settings.scatter for case in cases)
+    )
     if campaign.realizations > 1 and not is_random:
         found.append(
             "nothing is random, so all realizations will be alike: add [heterogeneity] or "
@@ -29,12 +36,13 @@ def doubts(campaign: Campaign, cases: list[Case]) -> list[str]:
 def _chosen_keys(campaign: Campaign) -> list[str]:
     """Those that vary, or differ from their defaults. A saved campaign spells out the rest."""
     changed = [key for key, value in flatten(as_tables(campaign)) if value != _DEFAULTS.get(key)]
-    return [*changed, *campaign.sweep, *campaign.uncertain]
+    return [*changed, *campaign.sweep, *campaign.uncertain, *campaign.samples]
 
 
 def _idle_keys(case: Case) -> Iterator[tuple[str, str]]:
     """The keys that this case does not read, each with the reason."""
     settings, geometry, disorder = case.settings, case.geometry, case.settings.heterogeneity
+    has_well = settings.material.well or "material.well" in settings.samples
     idle: list[tuple[object, str, str]] = [
         (not case.radius, "loading.radius loading.contact", 'unless loading.kind = "indentation"'),
         (
@@ -47,6 +55,8 @@ def _idle_keys(case: Case) -> Iterator[tuple[str, str]]:
             "loading.platens",
             'unless loading.kind = "unconfined_compression"',
         ),
+        (settings.loading.path, "loading.strain", "beside loading.path"),
+        (not has_well, "scatter.modulus scatter.shape", "without material.well"),
         (not settings.mesh.file, "mesh.up", "without mesh.file: a generated specimen has y up"),
         (
             settings.mesh.file,
@@ -55,7 +65,7 @@ def _idle_keys(case: Case) -> Iterator[tuple[str, str]]:
             "beside mesh.file, which gives the specimen and its elements",
         ),
         (
-            settings.material.well,
+            has_well,
             " ".join(f"material.{n}" for n in ("alpha", "beta") if n not in geometry.fields),
             "beside material.well: use material.stress_scale or material.strain_scale",
         ),
@@ -87,6 +97,8 @@ def _doubts(case: Case) -> Iterator[str]:
         )
     if case.radius and size > case.radius / (3 if case.has_medium else 1.5):
         yield f"elements of {size:.3g} are coarse for loading.radius = {case.radius:g}: refine them"
+    if settings.calibration:
+        yield from settings.calibration.doubts(settings.loading.kind, case.path, case.height)
     has_depth = case.geometry.dimensions == 3 or (settings.specimen and settings.specimen.depth)
     if case.units and not has_depth:
         yield (

@@ -1,6 +1,7 @@
 """Reading TOML as editors really save it."""
 
 import codecs
+import os
 import re
 import tomllib
 import warnings
@@ -29,6 +30,11 @@ _LIKELY_CAUSES = {
 
 class CampaignWarning(UserWarning):
     """The campaign can run, but may not give what was meant."""
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With ~ as the home folder. Unlike `Path.expanduser`, it lets a name like ~draft.toml be."""
+    return Path(os.path.expanduser(path))
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -110,8 +110,6 @@ class MaterialSection(Section):
                 raise ValueError(f"y must rise from pair to pair, but {after:g} follows {before:g}")
         if well[-1][0] >= 2:
             raise ValueError(f"y = {well[-1][0]:g} is far past full compression; write 5% as 0.05")
-        if well[1][1] < 0:
-            raise ValueError("must not start by falling; compression is positive")
         return well
 
 
@@ -149,6 +147,7 @@ class LoadingSection(Section):
     )
     platens: Literal["frictionless", "bonded"] = "frictionless"
     path: Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = None
+    strain: Annotated[Share, Field(gt=0)] | None = None
     output_step: Positive | None = None
     snapshots: tuple[NonNegative, ...] | None = None
     radius: Positive | None = DEFAULT_RADIUS

@@ -1,0 +1,89 @@
+"""Refusing a case that cannot run, before any work starts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ensemble.campaign.campaign import fixed
+from ensemble.campaign.case import Case
+from fem.mesh.surroundings import surround
+from fem.nonlinear.path import leg_points
+from uq.errors import InputError
+
+MAX_OUTPUT_POINTS = 20_000
+MAX_SNAPSHOTS = 200
+
+
+def check_case(case: Case) -> None:
+    _check_specimen(case)
+    _check_loading(case)
+
+
+def checked_draw(case: Case, values: Mapping[str, Any]) -> Case:
+    """The case with these drawn values in place, if they are in range."""
+    drawn = Case({}, fixed(case.settings, values), case.geometry)
+    _check_specimen(drawn)
+    if "loading.radius" in values:
+        _check_loading(drawn)
+    return drawn
+
+
+def _check_specimen(case: Case) -> None:
+    specimen, found = case.settings.specimen, case.geometry.dimensions
+    if specimen and specimen.dimensions not in (None, found):
+        raise InputError(
+            f"specimen.dimensions: is {specimen.dimensions}, but mesh.file is {found}D; remove the "
+            "key, or mesh the specimen again"
+        )
+    material, disorder = case.material, case.settings.heterogeneity
+    for name in ("alpha", "beta"):
+        if case.settings.material.well and not getattr(material, name):
+            raise InputError(f"material.{name}: cannot be 0 beside material.well; remove it")
+    others = len(disorder.parameters) - 1 if disorder else 0
+    if disorder and others * disorder.correlation < -1:
+        raise InputError(
+            f"heterogeneity.correlation: {others + 1} fields cannot all be correlated by less than "
+            f"{-1 / others:.3g}; raise it, or list fewer heterogeneity.parameters"
+        )
+
+
+def _check_loading(case: Case) -> None:
+    path, height, loading = case.path, case.geometry.height, case.settings.loading
+    if max(path) >= height:
+        if loading.path is None:
+            raise InputError(
+                f"loading.radius: three radii reach through the specimen's height, {height:g}; "
+                "lower it, or set loading.path"
+            )
+        raise InputError(
+            f"loading.path: {max(path):g} is not less than the specimen's height, {height:g}; "
+            "lower it (and write decimals with a point, not a comma)"
+        )
+    if (np.abs(np.diff([0, *path])) < 1e-9 * height).any():
+        raise InputError("loading.path: starts from 0, and each point must differ from the last")
+    points = 1 + sum(leg_points(path, max(case.output_step, 1e-12 * height)))
+    if points > MAX_OUTPUT_POINTS:
+        raise InputError(
+            f"loading.output_step: {points:,} output points is past the limit of "
+            f"{MAX_OUTPUT_POINTS:,}; raise it"
+        )
+    if max(loading.snapshots or [0]) > max(path) * (1 + 1e-12):
+        raise InputError(f"loading.snapshots: the path only reaches {max(path):g}; stay within it")
+    if len(case.snapshot_steps) > MAX_SNAPSHOTS:
+        raise InputError(
+            f"loading.snapshots: more than the limit of {MAX_SNAPSHOTS}; keep fewer, and use "
+            "`crushband replay` for every step of one specimen"
+        )
+    if case.radius and case.has_medium:
+        if case.geometry.dimensions == 3:
+            raise InputError(
+                'loading.contact: the third medium is for 2D specimens only; set it to "rigid"'
+            )
+        try:
+            surround(case.geometry.mesh(), case.radius)
+        except ValueError as error:
+            raise InputError(
+                f"loading.radius: {error}; keep the disc inside the specimen's width and the "
+                'elements smaller than its radius, or set loading.contact = "rigid"'
+            ) from None
