@@ -1,0 +1,1 @@
+"""Test machines' files to measured curves."""

@@ -1,0 +1,75 @@
+"""What an import understood and did, as text for the terminal."""
+
+import shlex
+import shutil
+import textwrap
+from collections.abc import Iterable
+
+from ensemble.lab.outliers import OUTLIER
+from ensemble.lab.reading.words import counted, listing
+from ensemble.store.measured import Measurement
+
+
+def account(everyone: list[Measurement], places: list[int], notes: list[str], out: str) -> str:
+    new = [everyone[at] for at in places]
+    lines = []
+    for understood, sources in _grouped(
+        (tuple(m.details["understood"]), m.source) for m in new
+    ).items():
+        lines += [
+            *_wrapped(f"Read {listing(sources, 3)}:"),
+            *(line for each in understood for line in _wrapped(each, "  ")),
+        ]
+    lines += ["", *_table(new), ""]
+    earlier = [each for at, each in enumerate(everyone) if at not in places]
+    flags = [(flag, each.name) for each in new for flag in each.flags]
+    flags += [(f, each.name) for each in earlier for f in each.flags if f.startswith(OUTLIER)]
+    for flag, names in _grouped(flags).items():
+        who = "every specimen" if len(names) == len(everyone) > 1 else listing(names, 4)
+        lines += _wrapped(f"Check {who}: {flag}")
+    lines += [line for note in notes for line in _wrapped(f"Note: {note}")]
+    cases = len({tuple(each.case.values()) for each in everyone})
+    held = f"{out} holds {counted(len(everyone), 'specimen')} in {counted(cases, 'case')}."
+    return "\n".join([*lines, f"{held} Next: crushband report {shlex.quote(out)}"])
+
+
+def _grouped(pairs: Iterable[tuple]) -> dict:
+    groups: dict[object, list[str]] = {}
+    for key, member in dict.fromkeys(pairs):
+        groups.setdefault(key, []).append(member)
+    return groups
+
+
+def _wrapped(text: str, indent: str = "") -> list[str]:
+    width = max(shutil.get_terminal_size((100, 24)).columns, 60)
+    return textwrap.wrap(
+        text,
+        width,
+        initial_indent=indent,
+        subsequent_indent=f"{indent}  ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _table(specimens: list[Measurement]) -> list[str]:
+    def cells(each: Measurement) -> dict[str, str]:
+        details = each.details
+        return {
+            "specimen": each.name,
+            **{k: v if isinstance(v, str) else f"{v:g}" for k, v in each.case.items()},
+            "height mm": f"{each.height:.5g}" if each.height else "",
+            "area mm²": f"{each.area:.5g}" if each.area else "",
+            "rows": f"{details['rows']:,}",
+            "lines used": "{}-{}".format(*details["lines_used"]),
+            "cycle": f"{details['cycle']} of {details['cycles']}" * (details["cycles"] > 1),
+            "zero at": f"{details['zero_strain']:.2%}" * bool(details["zero_strain"]),
+            "ends at": f"{each.strain[-1]:.1%}",
+        }
+
+    rows = [cells(each) for each in specimens]
+    columns = [
+        [key, *(row[key] for row in rows)] for key in rows[0] if any(row[key] for row in rows)
+    ]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)]

@@ -1,0 +1,186 @@
+"""A specimen's height and area: from a table of specimens, the options, or its own file."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ensemble.lab.reading.facts import Fact, same_name, table_of
+from ensemble.lab.reading.recordings import Recording
+from ensemble.lab.reading.sheets import read_sheets
+from ensemble.lab.reading.units import quantity, split_unit, unit_of
+from ensemble.lab.reading.words import SIZES, fold, listing, meaning
+from uq.errors import InputError
+
+_FIXES = {"height": "--height 25mm", "area": "--area 2500mm2 or --diameter 57mm"}
+_NOT_THE_SPECIMEN = (
+    "platen",
+    "plate",
+    "probe diam",
+    "indent",
+    "piston",
+    "cell",
+    "pore",
+    "tool",
+    "strut",
+    "wall",
+    "contact",
+)
+
+
+@dataclass
+class Sizes:
+    """In mm and mm². `doubts` says why one is absent although something was stated."""
+
+    found: dict[str, float]
+    doubts: dict[str, str]
+
+
+def from_options(height: object, area: object, diameter: object) -> Sizes:
+    if area is not None and diameter is not None:
+        raise InputError("--area and --diameter: both are given; give one of them")
+    found = {}
+    if height is not None:
+        found["height"] = quantity("--height", height, "length")
+    if area is not None:
+        found["area"] = quantity("--area", area, "area")
+    if diameter is not None:
+        found["area"] = math.pi / 4 * quantity("--diameter", diameter, "length") ** 2
+    return Sizes(found, {})
+
+
+def from_facts(facts: list[Fact]) -> Sizes:
+    sizes, unusable = _stated(facts)
+    found: dict[str, float] = {}
+    sides = [
+        key for key in ("width", "depth", "length", "thickness") if key in sizes or key in unusable
+    ]
+    upright = [key for key in sides if key in ("length", "thickness")]
+    if "height" in sizes:
+        found["height"] = sizes["height"]
+    elif "height" not in unusable and len(upright) == 1 and upright[0] in sizes:
+        # A disc's thickness, or a block's beside its width and depth, can only be its height.
+        if ("diameter" in sizes and sides == upright) or len(sides) == 3:
+            found["height"] = sizes[upright[0]]
+            sides.remove(upright[0])
+    is_block = len(sides) == 2 and set(sides) <= set(sizes)
+    if "area" in sizes:
+        found["area"] = sizes["area"]
+    elif "diameter" in sizes and len(sides) < 2:
+        found["area"] = math.pi / 4 * sizes["diameter"] ** 2
+    elif is_block and "diameter" not in sizes and ("height" in found or "thickness" not in sides):
+        found["area"] = sizes[sides[0]] * sizes[sides[1]]
+    stated = [f"a {key} of {value:g} mm" for key, value in sizes.items() if key != "area"]
+    doubt = listing([*unusable.values(), *stated])
+    return Sizes(found, {key: doubt for key in _FIXES if key not in found and doubt})
+
+
+def _stated(facts: list[Fact]) -> tuple[dict[str, float], dict[str, str]]:
+    values: dict[str, set[float]] = {}
+    unusable = {}
+    for fact in facts:
+        name = fact.name.rsplit(":", 1)[-1]
+        key, unit = meaning(name), unit_of(fact.unit)
+        if key not in SIZES or any(word in fold(name) for word in _NOT_THE_SPECIMEN):
+            continue
+        if isinstance(fact.value, str) or fact.value <= 0:
+            unusable[key] = f"{fact.name} as {fact.text!r}"
+        elif not unit or unit.measures != ("area" if key == "area" else "length"):
+            unusable[key] = f"{fact.name} {fact.text} with no known unit"
+        else:
+            values.setdefault(key, set()).add(float(f"{fact.value * unit.size:.10g}"))
+    for key in [key for key, each in values.items() if len(each) > 1]:
+        unusable[key] = (
+            f"more than one {key} ({listing([f'{v:g}' for v in sorted(values.pop(key))])})"
+        )
+    sizes = {key: each.pop() for key, each in values.items()}
+    return sizes, {key: text for key, text in unusable.items() if key not in sizes}
+
+
+class SpecimenTable:
+    """A row for each specimen: its name, its dimensions, and whatever else the lab noted."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.used = path, set[int]()
+        self.rows: list[tuple[list[str], list[Fact]]] = []
+        for sheet in read_sheets(path):
+            worded = np.flatnonzero((sheet.is_word.sum(axis=1) > 1) & ~sheet.is_number.any(axis=1))
+            known = {
+                int(row): sum(
+                    meaning(split_unit(c)[0]) in (*SIZES, "specimen") for c in sheet.row(row)
+                )
+                for row in worded[:20]
+            }
+            if any(known.values()):
+                self.rows += table_of(sheet, max(known, key=known.__getitem__))
+        if not self.rows:
+            raise InputError(
+                f"{path}: is not a table of specimens; give it a row for each, under headings "
+                "such as specimen, height (mm) and area (mm2)"
+            )
+
+    def facts(self, name: str, recording: Recording) -> list[Fact]:
+        """The row with this specimen's name, or else with its file's."""
+        path = recording.path
+        files = [path.stem, path.name, f"{path.parent.name}/{path.name}", path.parent.name]
+        for alias in (name, *recording.aliases[:1], *files, *recording.aliases[1:]):
+            rows = [
+                at
+                for at, (names, _) in enumerate(self.rows)
+                if any(same_name(alias, each) for each in (*names, "-".join(names)))
+            ]
+            if len(rows) > 1:
+                raise InputError(f"{self.path}: has {len(rows)} rows for {alias!r}; keep one")
+            if rows:
+                self.used.add(rows[0])
+                return self.rows[rows[0]][1]
+        raise InputError(
+            f"{self.path}: has no row for the specimen {name!r}; add one, or rename one of "
+            f"{listing([repr(names[0]) for names, _ in self.rows])}"
+        )
+
+    @property
+    def unused(self) -> list[str]:
+        return [names[0] for at, (names, _) in enumerate(self.rows) if at not in self.used]
+
+
+def settle(
+    recording: Recording, options: Sizes, tabled: list[Fact]
+) -> tuple[dict[str, float], list[str], list[str]]:
+    """The height and area where known, where each came from, and flags."""
+    sources = {
+        "the table of specimens": from_facts(tabled),
+        "the options": options,
+        "the file's header": from_facts(recording.facts),
+        "the file's own stress and strain": Sizes(recording.implied, {}),
+    }
+    needed = {"height": recording.travel_is == "displacement", "area": recording.load_is == "force"}
+    sizes, origins, flags = {}, [], []
+    for key, unit in (("height", "mm"), ("area", "mm²")):
+        offers = [
+            (source, each.found[key]) for source, each in sources.items() if key in each.found
+        ]
+        doubts = [
+            f"{source} gives {each.doubts[key]}, which does not settle it"
+            for source, each in sources.items()
+            if key in each.doubts
+        ]
+        if not offers and needed[key]:
+            raise InputError(
+                f"{recording.path}: the specimen's {key} is not known"
+                + "".join(f" ({doubt})" for doubt in doubts)
+                + f"; give {_FIXES[key]}, or --specimens with a table that has a column '{key} ({unit})'"
+            )
+        if not offers:
+            continue
+        (source, sizes[key]), *others = offers
+        origins.append(f"the {key} is from {source}")
+        flags += [
+            f"The {key} is {sizes[key]:.5g} {unit} by {source}, but {value:.5g} by {other}."
+            for other, value in others
+            if other != "the options" and abs(value / sizes[key] - 1) > 0.02
+        ][:1]
+        if source != "the table of specimens" and any(meaning(f.name) == key for f in tabled):
+            flags.append(f"The {key} is from {source}, since {doubts[0]}.")
+    return sizes, origins, flags

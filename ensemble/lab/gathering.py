@@ -1,0 +1,155 @@
+"""The files that an import names, read and corrected into measurements."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ensemble.lab.corrections import corrected
+from ensemble.lab.dimensions import Sizes, SpecimenTable, settle
+from ensemble.lab.reading.facts import Fact
+from ensemble.lab.reading.files import Choices, read_recordings
+from ensemble.lab.reading.recordings import Recording
+from ensemble.lab.reading.text import NoCurve
+from ensemble.lab.reading.words import fold, listing
+from ensemble.store.measured import Measurement
+from uq.errors import InputError
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".tab", ".tra", ".asc", ".raw", ".prn", ".lvm"}
+_SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+
+
+@dataclass(frozen=True)
+class Request:
+    choices: Choices
+    sizes: Sizes
+    table: SpecimenTable | None
+    cycle: int | None
+    toe: bool
+
+
+def gather(paths: Iterable[Path], request: Request) -> tuple[list[Measurement], list[str]]:
+    """The measurements, and notes on whatever was passed over."""
+    files, notes = _files(paths, request.table)
+    names = _file_names(list(files))
+    measurements, refusals = [], []
+    for path, is_named in files.items():
+        try:
+            recordings = read_recordings(path, request.choices)
+        except NoCurve as refusal:
+            # Folders also hold notes and summaries. A long table is more likely a specimen.
+            if is_named or refusal.rows > 100:
+                raise
+            refusals.append(refusal)
+            continue
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        for each in recordings:
+            prefix = names[path] if len(files) > 1 or not each.label[:1].isalpha() else ""
+            name = " ".join(filter(None, [prefix, each.label]))
+            measurements.append(_measurement(name, each, digest, request))
+    if not measurements:
+        raise max(refusals, key=lambda refusal: refusal.rows)
+    notes += [f"passed over {refusal}" for refusal in refusals]
+    if request.table and request.table.unused:
+        notes.append(
+            f"{request.table.path}: no curve was given for {listing(request.table.unused)}"
+        )
+    return measurements, notes
+
+
+def _files(
+    paths: Iterable[Path], table: SpecimenTable | None
+) -> tuple[dict[Path, bool], list[str]]:
+    """Each file once, and whether it was named itself, and not found in a folder."""
+    files: dict[Path, tuple[Path, bool]] = {}
+    others: list[str] = []
+    for path in paths:
+        inside = list(_walk(path)) if path.is_dir() else []
+        others += [str(each) for each in inside if each.suffix.lower() not in _SUFFIXES]
+        found = [each for each in inside if each.suffix.lower() in _SUFFIXES]
+        if path.is_dir() and not found:
+            raise InputError(
+                f"{path}: holds no text exports or workbooks; name the files themselves"
+            )
+        for each in found or [path]:
+            files.setdefault(each.resolve(), (each, not found))
+    # A pattern such as *.csv takes in the table too. A workbook may hold both table and curves.
+    if table and len(files) > 1:
+        files.pop(table.path.resolve(), None)
+    if not files:
+        raise InputError("import: no file is given; name the exports, or their folder")
+    notes = [f"passed over {listing(others)}, by suffix; name a file itself to read it"]
+    return dict(files.values()), notes * bool(others)
+
+
+def _walk(folder: Path) -> Iterable[Path]:
+    for root, folders, names in os.walk(folder):
+        folders[:] = sorted(
+            f for f in folders if f[0] != "." and not Path(root, f, ".zgroup").exists()
+        )
+        shown = (name for name in names if not name.startswith((".", "~$")))
+        # Shorter names first puts specimen 2 before specimen 10.
+        yield from (Path(root, name) for name in sorted(shown, key=lambda name: (len(name), name)))
+
+
+def _file_names(paths: list[Path]) -> dict[Path, str]:
+    """Stems, with the folder where a machine gives every export the same name."""
+    stems = Counter(path.stem for path in paths)
+    return {
+        p: p.stem if stems[p.stem] == 1 else f"{p.resolve().parent.name}/{p.stem}" for p in paths
+    }
+
+
+def _measurement(name: str, recording: Recording, digest: str, request: Request) -> Measurement:
+    tabled = request.table.facts(name, recording) if request.table else []
+    sizes, origins, flags = settle(recording, request.sizes, tabled)
+    curve = corrected(recording, sizes, request.cycle, request.toe)
+    rows = hashlib.sha256(np.r_[recording.travel, recording.load].tobytes()).hexdigest()[:16]
+    return Measurement(
+        name=name,
+        source=str(recording.path),
+        case=_case(name, recording, tabled, request.choices.case_by),
+        height=sizes.get("height"),
+        area=sizes.get("area"),
+        raw={
+            "line": recording.lines,
+            recording.travel_is: recording.travel,
+            recording.load_is: recording.load,
+        },
+        strain=curve.strain,
+        stress=curve.stress,
+        corrections=tuple(curve.corrections),
+        flags=(*recording.flags, *flags, *curve.flags),
+        details=curve.details
+        | {
+            "understood": recording.understood + origins,
+            "rows": len(recording.lines),
+            "label": recording.label,
+            "file_digest": digest,
+            "rows_digest": rows,
+        },
+    )
+
+
+def _case(
+    name: str, recording: Recording, tabled: list[Fact], case_by: str | None
+) -> dict[str, float | str]:
+    if not case_by:
+        return {}
+    facts = [each for each in tabled + recording.facts if each.text]
+    for each in facts:
+        if fold(case_by) in (fold(each.name), fold(f"{each.name} {each.unit}")):
+            return {each.name: each.value}
+    if recording.case:
+        return {recording.case.name: recording.case.value}
+    known = list(dict.fromkeys(repr(each.name) for each in facts))
+    raise InputError(
+        f"{recording.path}: --case-by {case_by!r} has no value for the specimen {name!r}; "
+        + (f"choose from {listing(known, 12)}, or " if known else "")
+        + "add such a column to a --specimens table"
+    )

@@ -1,0 +1,175 @@
+"""A test machine's file as one recording for each specimen."""
+
+import os
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ensemble.lab.reading.blocks import Block, blocks_of
+from ensemble.lab.reading.columns import Pair, pairs_of
+from ensemble.lab.reading.facts import same_name, tabled_facts
+from ensemble.lab.reading.pieces import Piece, continues, pieces_of, title_of
+from ensemble.lab.reading.recordings import Recording, recording
+from ensemble.lab.reading.sheets import Sheet, read_sheets
+from ensemble.lab.reading.text import NoCurve
+from ensemble.lab.reading.words import listing
+from uq.errors import InputError
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Columns that the user names."""
+
+    force: str | None = None
+    displacement: str | None = None
+    specimen_by: str | None = None
+    case_by: str | None = None
+
+
+class ReadingWarning(UserWarning):
+    """Something in a test file needs a look."""
+
+
+def read_test(
+    path: str | os.PathLike[str],
+    force: str | int | None = None,
+    displacement: str | int | None = None,
+) -> pd.DataFrame:
+    """Every data row of a test machine's file, uncorrected, with compression positive.
+
+    The columns are `specimen`, and either `displacement` (mm) and `force` (N), or `strain` and
+    `stress` (MPa). `force` and `displacement` name columns, or number them from 1, and may add a
+    unit that the file lacks, as in "2 [kN]". `attrs["understood"]` says how the file was read.
+    """
+    file = Path(path).expanduser()
+    recordings = read_recordings(file, Choices(as_text(force), as_text(displacement)))
+    for flag in dict.fromkeys(flag for each in recordings for flag in each.flags):
+        warnings.warn(f"{file}: {flag}", ReadingWarning, stacklevel=2)
+    frame = pd.concat(
+        [
+            pd.DataFrame(
+                {"specimen": r.label or file.stem, r.travel_is: r.travel, r.load_is: r.load}
+            )
+            for r in recordings
+        ],
+        ignore_index=True,
+    )
+    frame.attrs["understood"] = [*dict.fromkeys(s for r in recordings for s in r.understood)]
+    return frame
+
+
+def as_text(column: str | int | None) -> str | None:
+    return None if column is None else str(column)
+
+
+def read_recordings(path: Path, choices: Choices) -> list[Recording]:
+    sheets = read_sheets(path)
+    curves, ignored = _curves(path, sheets, choices)
+    specimens: list[list[Piece]] = []
+    latest: dict[tuple, list[Piece]] = {}
+    for block, pairs in curves:
+        for pair in pairs:
+            for piece in pieces_of(block, pair, choices.specimen_by, choices.case_by):
+                key = (block.sheet.name, piece.label, piece.case)
+                if key in latest and continues(piece, latest[key]):
+                    latest[key].append(piece)
+                else:
+                    latest[key] = [piece]
+                    specimens.append(latest[key])
+    recordings = [recording(path, pieces) for pieces in specimens]
+    _name(recordings, [pieces[0] for pieces in specimens])
+    tables = []
+    for sheet in sheets:
+        used = [block.rows for block, _ in curves if block.sheet is sheet]
+        tables += tabled_facts(sheet, np.concatenate([np.empty(0, int), *used]))
+    for each in recordings:
+        rows = [
+            facts
+            for names, facts in tables
+            if any(same_name(name, alias) for name in names for alias in each.aliases)
+        ]
+        if not rows and len(tables) == len(recordings) == 1:
+            rows = [tables[0][1]]
+        each.facts = each.facts + [fact for row in rows for fact in row]
+        each.understood += [f"not a curve, and not read as one: {listing(ignored)}"] * bool(ignored)
+    return recordings
+
+
+def _curves(
+    path: Path, sheets: list[Sheet], choices: Choices
+) -> tuple[list[tuple[Block, list[Pair]]], list[str]]:
+    """The blocks that hold curves, and where the others are."""
+    blocks = [block for sheet in sheets for block in blocks_of(sheet)]
+    if not blocks:
+        raise NoCurve(
+            f"{path}: has no data rows with two or more numbers; export the raw data of the test"
+        )
+    # Blocks under the same headings are one table, however short each of them is.
+    tables: dict[tuple, list[Block]] = {}
+    for block in blocks:
+        headings = tuple((c.heading, c.title) for c in block.columns)
+        tables.setdefault((block.sheet.name, headings), []).append(block)
+    ranked = sorted(tables.values(), key=lambda table: -sum(len(b.rows) for b in table))
+    found: dict[int, list[Pair]] = {}
+    refusals, longest = [], 0
+    for table in ranked:
+        main, size = max(table, key=lambda b: len(b.rows)), sum(len(b.rows) for b in table)
+        is_minor = size < min(30, longest / 4) or size < 2
+        try:
+            pairs = pairs_of(main, choices.force, choices.displacement)
+        except NoCurve as refusal:
+            refusals.append(refusal)
+            if not found and size >= 30 and not main.has_headings:
+                raise  # or a results table would pass for the curve
+            longest = max(longest, size)
+            continue
+        except InputError:
+            if is_minor:
+                continue
+            raise
+        if not is_minor or (found and _same_headings(pairs, next(iter(found.values())))):
+            found |= {id(block): pairs for block in table}
+            longest = max(longest, size)
+    if not found:
+        raise (
+            refusals[0] if refusals else NoCurve(f"{path}: has only one data row; export it again")
+        )
+    ignored = [
+        block.lines + (f" of sheet {block.sheet.name!r}" if block.sheet.name else "")
+        for block in blocks
+        if id(block) not in found
+    ]
+    return [(block, found[id(block)]) for block in blocks if id(block) in found], ignored
+
+
+def _same_headings(one: list[Pair], other: list[Pair]) -> bool:
+    first, second = ((pairs[0].travel.heading, pairs[0].load.heading) for pairs in (one, other))
+    return first == second
+
+
+def _name(recordings: list[Recording], firsts: list[Piece]) -> None:
+    """Labels that differ within the file."""
+    several_sheets = len({piece.block.sheet.name for piece in firsts}) > 1
+    several_cases = len({piece.case for piece in firsts}) > 1
+    on_sheet = Counter(piece.block.sheet.name for piece in firsts)
+    for each, piece in zip(recordings, firsts, strict=True):
+        sheet, title = piece.block.sheet.name, title_of(piece)
+        own = piece.label or (title if on_sheet[sheet] > 1 else "")
+        each.label = " ".join(filter(None, [sheet * several_sheets, own]))
+        each.aliases = [
+            name for name in (each.label, piece.label, title, sheet * several_sheets) if name
+        ]
+    if several_cases and len({each.label for each in recordings}) < len(recordings):
+        for each, piece in zip(recordings, firsts, strict=True):
+            each.label = "-".join(filter(None, [piece.case and piece.case.text, each.label]))
+            each.aliases.insert(0, each.label)
+    uses, seen = Counter(each.label for each in recordings), Counter[str]()
+    for each in recordings:
+        if uses[label := each.label] > 1:
+            seen[label] += 1
+            each.label = f"{label} ({seen[label]})" if label else str(seen[label])
+            each.aliases.insert(0, each.label)

@@ -1,0 +1,188 @@
+"""Which rows belong to which specimen, in long tables and across blocks."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ensemble.lab.reading.blocks import Block, Column
+from ensemble.lab.reading.columns import Pair, describe, find
+from ensemble.lab.reading.facts import Fact, fact, header_facts
+from ensemble.lab.reading.words import fold, meaning, mentions
+from uq.errors import InputError
+
+MOST_SPECIMENS = 2000
+
+
+@dataclass
+class Piece:
+    """Rows of one specimen."""
+
+    block: Block
+    pair: Pair
+    rows: np.ndarray
+    label: str
+    facts: list[Fact] = field(default_factory=list)
+    split_by: list[Column] = field(default_factory=list)
+    case: Fact | None = None
+
+    def values(self, column: Column) -> np.ndarray:
+        return self.block.sheet.numbers[self.rows, column.index]
+
+    def finite(self, column: Column) -> np.ndarray:
+        values = self.values(column)
+        return values[np.isfinite(values)]
+
+
+def _codes(block: Block, column: Column) -> np.ndarray:
+    """A number for each distinct value. An empty cell repeats the one above, as merged cells do."""
+    words, _ = pd.factorize(block.sheet.words[block.rows, column.index])
+    texts = block.sheet.words[block.rows[np.unique(words, return_index=True)[1]], column.index]
+    folded = np.array([fold(text) or text.strip("?") for text in texts], object)
+    numbers, _ = pd.factorize(block.values(column))
+    codes = np.where(numbers < 0, -1.0 - pd.factorize(folded)[0][words], numbers)
+    codes[(numbers < 0) & (folded == "")[words]] = np.nan
+    return pd.Series(codes).ffill().fillna(-0.5).to_numpy()
+
+
+def _restarts(travel: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Whether each of these rows is back near where the travel began."""
+    return np.abs(travel[at] - travel[0]) < 0.2 * np.ptp(travel)
+
+
+def _jumps(travel: np.ndarray, at: np.ndarray) -> np.ndarray:
+    return _restarts(travel, at) & (np.abs(travel[at] - travel[at - 1]) > 0.25 * np.ptp(travel))
+
+
+def _keys(block: Block, pair: Pair, travel: np.ndarray) -> list[Column]:
+    """The columns that tell specimens apart: they change only where the travel starts again."""
+    named, others = [], []
+    for column in block.columns:
+        if column.index in (pair.travel.index, pair.load.index) or column.unit:
+            continue
+        if meaning(column.name) not in ("", "specimen"):
+            continue
+        codes = _codes(block, column)
+        changes = np.flatnonzero(np.diff(codes)) + 1
+        is_named = mentions(column.name, "specimen")
+        if (
+            is_named
+            and len(changes) > len(codes) / 2
+            and 1 < len(np.unique(codes)) <= len(codes) / 4
+        ):
+            named.append(column)  # interleaved, as after sorting by strain
+        elif len(changes) < len(codes) / 2:
+            if is_named and _restarts(travel, changes).all():
+                named.append(column)
+            elif is_named and len(changes) and _jumps(travel, changes).mean() > 0.5:
+                named.append(column)
+            elif len(changes) and _jumps(travel, changes).all():
+                others.append(column)
+    if not named and not others:
+        return []
+    keys = [c for c in named if len(np.unique(_codes(block, c))) > 1]
+    for column in others:  # only if it parts what the others leave together
+        if _groups(block, [*keys, column]).max() > _groups(block, keys).max():
+            keys.append(column)
+    return keys or named[:1]
+
+
+def _groups(block: Block, keys: list[Column]) -> np.ndarray:
+    groups = np.zeros(len(block.rows), int)
+    for column in keys:
+        codes = pd.factorize(_codes(block, column))[0]
+        groups = pd.factorize(groups * (codes.max() + 1) + codes)[0]
+    return groups
+
+
+def pieces_of(
+    block: Block, pair: Pair, specimen_by: str | None, case_by: str | None
+) -> list[Piece]:
+    sheet = block.sheet
+    travel = pd.Series(block.values(pair.travel)).ffill().bfill().to_numpy()
+    if specimen_by:
+        keys = [find(block.columns, specimen_by)[:1]]
+        keys = (
+            keys
+            if keys[0]
+            else [find(block.columns, n.strip())[:1] for n in specimen_by.split(",")]
+        )
+        if not all(keys):
+            raise InputError(
+                f"{sheet.place}: --specimen-by {specimen_by!r} names no column; "
+                f"choose from {describe(block, numeric=False)}"
+            )
+        by = [key[0] for key in keys]
+    else:
+        by = [] if pair.span else _keys(block, pair, travel)
+    cases = find(block.columns, case_by)[:1] if case_by else []
+    groups = _groups(block, by + cases)
+    if groups.max() >= MOST_SPECIMENS:
+        raise InputError(
+            f"{sheet.place}: {(by + cases)[-1]} parts the rows into {groups.max() + 1:,} specimens, "
+            f"and the limit is {MOST_SPECIMENS:,}; name a column that is constant in each specimen"
+        )
+    header = header_facts(block, pair.span)
+    constant = [c for c in block.columns if c.name and (not pair.span or c.index in pair.span)]
+    pieces = []
+    order = np.argsort(groups, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        # Other rows or an empty line, and then the travel starts again: another specimen.
+        gaps = np.flatnonzero(np.diff(block.rows[members]) > 1) + 1
+        gaps = gaps[(gaps > 2) & (gaps < len(members) - 2)]
+        for part in np.split(members, gaps[_jumps(travel[members], gaps)]):
+            rows = block.rows[part]
+            names = [_fact(block, rows[0], column).text for column in by]
+            facts = [_fact(block, rows[0], c) for c in constant if _is_constant(block, rows, c)]
+            label = "-".join(filter(None, [pair.label, *names]))
+            case = next((_fact(block, rows[0], column) for column in cases), None)
+            pieces.append(Piece(block, pair, rows, label, facts + header, by, case))
+    return pieces
+
+
+def _fact(block: Block, row: int, column: Column) -> Fact:
+    sheet, at = block.sheet, column.index
+    if not sheet.cell(row, at):
+        rows = block.rows[block.rows <= row]
+        row = int(rows[sheet.is_number[rows, at] | sheet.is_word[rows, at]].max(initial=rows[0]))
+    return fact(sheet, row, at, column.name or f"column {at + 1}", column.written_unit)
+
+
+def _is_constant(block: Block, rows: np.ndarray, column: Column) -> bool:
+    cells = {block.sheet.cell(row, column.index) for row in rows[:: len(rows) // 50 + 1]}
+    return bool(block.sheet.cell(rows[0], column.index)) and len(cells - {""}) == 1
+
+
+def title_of(piece: Piece) -> str:
+    """The specimen's name in the lines above its block, if any."""
+    block = piece.block
+    for each in header_facts(block):
+        if mentions(each.name, "specimen") and meaning(each.name) == "specimen":
+            return each.text
+    for row in block.above:
+        cells = [cell for cell in block.sheet.row(row) if cell]
+        if len(cells) == 1 and meaning(cells[0]) == "specimen":
+            return cells[0]
+    return ""
+
+
+def continues(piece: Piece, earlier: list[Piece]) -> bool:
+    """Whether a later block goes on with the same test, as machines that log in stages write it."""
+    first, before = earlier[0], earlier[-1]
+    if piece.block is before.block or piece.pair != before.pair:
+        return False
+    if title_of(piece) not in ("", title_of(first)):
+        return False
+    old = np.concatenate(
+        [each.finite(each.pair.travel) for each in [*earlier[:-50:50], *earlier[-50:]]]
+    )
+    new = piece.finite(piece.pair.travel)
+    if not len(old) or not len(new):
+        return True
+    travel, at = np.concatenate([old, new]), np.array([len(old)])
+    clock = next((c for c in piece.block.columns if meaning(c.name) == "time"), None)
+    if clock and len(piece.finite(clock)) and len(before.finite(clock)):
+        if piece.finite(clock)[0] >= before.finite(clock)[-1]:
+            return True
+        return not _restarts(travel, at)[0]
+    return not (_restarts if piece.block.has_headings and len(old) > 2 else _jumps)(travel, at)[0]

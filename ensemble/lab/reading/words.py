@@ -1,0 +1,80 @@
+"""What labs call things, in the main European languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# Patterns over folded text. The first that matches wins, so "stress at break" is a result.
+_MEANINGS = {
+    "result": r"\b(max|min|peak|at|bei|break|yield|mean|average|limit|rate)\b|maxim|minim|modul"
+    r"|\bfmax|setpoint|set point|command|\bcmd\b|\bsoll|sollwert|consigne|target|demand|error"
+    r"|\btrue\b|\bwahre|\bvraie|hencky|speed|veloc|geschw|vitesse|amplitud|preload|vorkraft"
+    r"|lateral|transvers|radial|\bquer(?!schn)|shear|tangential|torque|energ|\bwork\b|stiffness"
+    r"|\b(std|sd|stdev|final)\b",
+    "cycle": r"cycl|zykl|cykl|ciclo|ciklus|цикл|segment|\bstep\b|\bstage\b|interval|\bphase\b",
+    "time": r"time|zeit|temps|tiempo|\btempo\b|\btijd|\bczas|\bcas\b|\btid\b|\baika|\bido\b|время"
+    r"|时间|時間|^t$",
+    "stress": r"stress|spannung|contrainte|tension\b|tensao|tensione|esfuerzo|sforzo|spanning"
+    r"|naprezen|napeti|napatie|spaending|spenning|jannitys|feszultseg|напряжен|sigma|σ|pressure"
+    r"|应力|応力",
+    "force": r"force|\bload\b|kraft|\blast\b|belast|charge|effort|fuerza|carga|forza|carico|forca"
+    r"|kracht|\bsila\b|obciazen|zatizen|zatazen|voima|\bero\b|terheles|\bforta\b|сила|усилие"
+    r"|нагрузка|载荷|荷重|試験力|^f[nzy]?\b",
+    "gap": r"\bgap\b|spalt|entrefer|separation|abstand|szczelin|mezera|ecartement|separacion|зазор",
+    "strain": r"strain|dehnung|stauchung|deforma|\brek\b|odksztalc|pretvor|tojning|venyma"
+    r"|деформац|epsilon|\beps\b|ε|应变|ひずみ",
+    "displacement": r"displ|\bdisp\b|extens|travel|stroke|deflect|distan|elongat|crosshead|travers"
+    r"|weg\b|verschieb|verform|langenander|deplacement|course|allongement|ecrasement|desplaz"
+    r"|recorrido|carrera|alargam|spostament|corsa|allungam|desloc|verplaats|przemieszcz|droga"
+    r"|wydluz|posun|draha|stlacen|prodlouz|forskjut|forskyd|forskyv|siirtyma|elmozdul|deplasare"
+    r"|перемещ|\bход\b|位移|変位|ストローク|dimension change|indentation|penetration",
+    "position": r"positi|posizion|posicion|posicao|pozyc|poloha|polozen|положен",
+    "area": r"\barea\b|flache|flaeche|querschnitt|section|\baire\b|surface|seccion|sezione"
+    r"|oppervlak|przekroj|\bpole\b|plocha|prurez|площад|^[as] ?0$",
+    "diameter": r"diamet|\bdiam?\b|durchmesser|srednica|prumer|atmero|диаметр|ø|^d ?0$",
+    "height": r"height|hohe|hoehe|hauteur|altura|altezza|hoogte|wysokosc|vyska|hojd|korkeus"
+    r"|magassag|высота|ga[u]?ge length|messlange|^[hl] ?0$|^h$",
+    "thickness": r"thick|dicke|epaisseur|espes|spessore|dikte|grubosc|tloustka|tjocklek|толщина",
+    "width": r"width|breite|largeur|anch(o|ura)|larg(hezz|ur)a|breedte|szerokosc|sirka|bredd|ширина",
+    "depth": r"depth|tiefe|profond|profund|diepte|glebokosc|hloubka|глубина",
+    "length": r"length|lange\b|laenge|longueur|longitud|lunghezza|comprimento|lengte|dlugosc|delka"
+    r"|langd|длина",
+    "specimen": r"specimen|sample|\bprobe|prufkorper|eprouvette|echantillon|muestra|provino"
+    r"|campione|amostra|provete|proefstuk|monster|probka|vzor[eo]k|образец|repeat|replicate"
+    r"|\b(test|id|name|nom|label|file|filename|datei|run|trial|versuch|essai|coupon)\b",
+}
+_PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
+SIZES = ("area", "diameter", "height", "thickness", "width", "depth", "length")
+SUMMARY = re.compile(
+    r"(grand )?(totale?s?|sum|summe|somme|suma|gesamt|mean|average|avg|mittelwert|moyenne|media"
+    r"|median|max|min|maximum|minimum|sd|std|stdev|std dev|standard deviation|count)"
+)
+_STROKES = str.maketrans({"ł": "l", "đ": "d", "æ": "ae"})
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """Lower-case words without accents: "Síła_Max2" gives "sila max 2"."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)", " ", "".join(letters))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold().translate(_STROKES)))
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> str:
+    """What a name without its unit stands for, or nothing."""
+    folded = fold(name)
+    return next((key for key, pattern in _PATTERNS.items() if pattern.search(folded)), "")
+
+
+def mentions(name: str, key: str) -> bool:
+    return bool(_PATTERNS[key].search(fold(name)))
+
+
+def listing(items: list[str], most: int = 8) -> str:
+    shown = items if len(items) <= most else [*items[:most], f"{len(items) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,72 @@
+"""The toe: slack and seating before the specimen carries load evenly.
+
+As in ASTM D1621, the steepest straight part of the first rise is extended to zero stress, and
+strain is counted from there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ensemble.lab.signals import noise
+
+_POINTS = 4000
+_FITTED_SHARE = 0.3  # of the first rise's stress
+_LONGEST_RISE = 0.35  # strain
+
+
+@dataclass(frozen=True)
+class Toe:
+    strain: float  # the corrected zero
+    baseline: float = 0.0  # the stress read while the platen was still in the air
+    modulus: float | None = None  # None if the rise has no straight part
+    joins_at: float = 0.0  # the uncorrected strain up to which the line replaces the curve
+
+
+def find_toe(strain: np.ndarray, stress: np.ndarray) -> Toe:
+    scatter = noise(stress)
+    x = np.linspace(strain[0], strain[-1], _POINTS)
+    y = np.interp(x, strain, stress)
+    smooth = uniform_filter1d(y, 9, mode="nearest")
+    start = smooth[0]
+    loaded = smooth[smooth > start + max(6 * scatter, 0.003 * (smooth.max() - start))]
+    if not len(loaded):
+        return Toe(float(strain[0]))
+    level = np.quantile(loaded, 0.3) - start
+    contact = int(np.argmax(smooth > start + 0.3 * level))
+    contact = int(np.flatnonzero(smooth[: contact + 1] <= start + 0.03 * level).max(initial=0))
+    baseline = _baseline(strain, stress, x[contact], scatter, level)
+    reach = slice(contact, max(np.searchsorted(x, x[contact] + _LONGEST_RISE), contact + 3))
+    x, y, smooth = x[reach], y[reach] - baseline, smooth[reach] - baseline
+    # The secant from the contact is steepest at the knee, and falls once the cells collapse.
+    secant = (smooth - smooth[0]) / np.maximum(x - x[0], 1e-12) * (smooth - smooth[0] > 0.3 * level)
+    fallen = np.flatnonzero(secant < 0.75 * np.maximum.accumulate(secant))
+    end = fallen[0] if len(fallen) else len(x)
+    rise = np.maximum.accumulate(smooth[:end])
+    lines = []
+    for share in np.arange(0, 1.001 - _FITTED_SHARE, 0.05):
+        levels = rise[0] + (rise[-1] - rise[0]) * np.array([share, share + _FITTED_SHARE])
+        first, last = np.searchsorted(rise, levels)
+        if last - first > 2:
+            lines.append((*np.polyfit(x[first:last], y[first:last], 1), x[first]))
+    if not lines or max(lines)[0] <= 0:
+        return Toe(float(x[0]), baseline)
+    slope, intercept, joins_at = max(lines)
+    if not len(fallen) and lines[-1][0] > 1.1 * lines[len(lines) // 2][0]:
+        # It stiffens all the way, like rubber, so a tangent would cut off real strain.
+        return Toe(float(x[0] if baseline or x[0] - strain[0] > 0.1 else strain[0]), baseline)
+    return Toe(float(-intercept / slope), baseline, float(slope), float(joins_at))
+
+
+def _baseline(
+    strain: np.ndarray, stress: np.ndarray, contact: float, scatter: float, level: float
+) -> float:
+    """The load cell's reading in the air, if the platen moved a good way with no change in it."""
+    air = stress[strain < strain[0] + 0.6 * (contact - strain[0])]
+    if len(air) < 10 or contact - strain[0] < 0.005:
+        return 0.0
+    early, late = (float(np.mean(half)) for half in np.array_split(air, 2))
+    error = 2 * scatter / np.sqrt(len(air))
+    is_flat = abs(late - early) <= max(4 * error, 1e-4 * level)
+    return float(air.mean()) if is_flat and abs(air.mean()) > max(2 * error, 0.002 * level) else 0.0
