@@ -53,7 +53,7 @@ class Search:
     """
 
     def __init__(self, problem: Problem, solves: Solves, start: np.ndarray) -> None:
-        self.problem, self._solves, self.start = problem, solves, np.clip(start, 0, 1)
+        self.problem, self.solves, self.start = problem, solves, np.clip(start, 0, 1)
         self.is_cheap = [has_cheap_model(each) for each in self._campaigns(self.start)]
         self.visits: list[Visit] = []
         self.has_converged = False
@@ -70,9 +70,9 @@ class Search:
         self._probe(reserve)
         point = self.minimize(self.start, reach, scan)
         for number in range(1, rounds + 1):
-            if self._solves.left - reserve < self.solves_per_visit:
+            if self.solves.left - reserve < self.solves_per_visit:
                 break
-            self._solves.say(f"Correcting the search with finite elements, round {number}")
+            self.solves.say(f"Correcting the search with finite elements, round {number}")
             visit, best = self.visit(point), self.best
             if visit is not best or not np.isfinite(visit.cost):
                 reach = max(np.abs(visit.point - best.point).max() / 2, self.problem.step)
@@ -147,14 +147,14 @@ class Search:
         if not due:
             return
         needed = (len(self.start) + 1) * sum(campaigns[n].realizations for n in due) + reserve
-        if needed > self._solves.left:
+        if needed > self.solves.left:
             raise InputError(
                 "solves: this loading has no cheap model, so the search needs at least "
-                f"{self._solves.used + needed}; raise it, or let less vary"
+                f"{self.solves.used + needed}; raise it, or let less vary"
             )
         steps = np.where(self.start < 0.5, 1, -1) * min(5 * self.problem.step, 0.3)
         for count, point in enumerate([self.start, *(self.start + np.diag(steps))], 1):
-            self._solves.say(f"Probing with finite elements alone, {count} of {len(steps) + 1}")
+            self.solves.say(f"Probing with finite elements alone, {count} of {len(steps) + 1}")
             for number in due:
                 solved = self._solve(point, number)
                 if not self._corrections[number]:
@@ -164,7 +164,7 @@ class Search:
 
     def _solve(self, point: np.ndarray, number: int) -> Solved:
         campaign = self._campaigns(point)[number]
-        solved = self._solves.run(campaign)
+        solved = self.solves.run(campaign)
         if len(solved.rows) > len(solved.messages):
             gap = self.problem.features(number, solved.case, solved.force)
             if self.is_cheap[number]:  # on the same specimens, so that their scatter cancels

@@ -1,0 +1,154 @@
+"""The mean curves as a problem for the search, and the linear model of a population around them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensemble.campaign.campaign import Campaign
+from ensemble.campaign.case import Case
+from ensemble.campaign.population import elastic_load, knee, modulus_mode, shape_modes
+from ensemble.inverse.calibration.model import Model
+from ensemble.inverse.cheap import case_of, cheap_forces, has_cheap_model
+from ensemble.inverse.search import Search
+from ensemble.inverse.variables import Values, point_of, values_at
+from uq.hierarchy import Hierarchy, fit_weight
+from uq.posterior import Prior
+from uq.replicates import CV, LENGTH, Replicates
+
+VISIT = 8
+"""Finite element specimens of each series in one round of the search."""
+_PROBE = 2  # where there is no cheap model, and so a visit for each variable
+_GRID_SPECIMENS = 32
+_STRETCH = 0.03
+
+
+@dataclass
+class MeanFit:
+    """Specimens have disorder alone. What their scatter does to the mean is added afterwards."""
+
+    model: Model
+    scales: Mapping[str, float]
+    cheap_specimens: int = VISIT
+    step: float = 0.01
+
+    def __post_init__(self) -> None:
+        self.variables = self.model.variables
+
+    @property
+    def disorder_solves(self) -> int:
+        """What `linearized` spends."""
+        campaigns = self.campaigns(values_at(self.variables, self.model.start))
+        return VISIT * sum(not has_cheap_model(each) for each in campaigns)
+
+    def campaign(self, number: int, values: Values, **scales: float) -> Campaign:
+        disorder = {CV: self.scales[CV], LENGTH: self.scales[LENGTH]} | scales
+        seed = (self.model.seed + 1) % 2**53  # the written campaign's specimens stay unseen
+        campaign = self.model.campaign(number, values, disorder, seed=seed)
+        count = VISIT if has_cheap_model(campaign) else _PROBE
+        return campaign.with_settings(
+            {"realizations": count, "loading.snapshots": [], "scatter": None}
+        )
+
+    def campaigns(self, values: Values) -> list[Campaign]:
+        return [self.campaign(number, values) for number in range(len(self.model.series))]
+
+    def curves(self, number: int, case: Case, force: np.ndarray) -> np.ndarray:
+        series = self.model.series[number]
+        return series.resampled(case, force) / series.plateau
+
+    def cheap_curves(self, number: int, campaign: Campaign, count: int) -> np.ndarray:
+        return self.curves(number, case_of(campaign), cheap_forces(campaign, range(count)))
+
+    def features(self, number: int, case: Case, force: np.ndarray) -> np.ndarray:
+        return self.curves(number, case, force).mean(axis=0)
+
+    def residuals(self, values: Values, features: list[np.ndarray]) -> np.ndarray:
+        gaps = [
+            fit_weight(len(mean)) * (self.blurred(number, mean) - each.mean / each.plateau)
+            for number, (each, mean) in enumerate(zip(self.model.series, features, strict=True))
+        ]
+        prior = (point_of(self.variables, values) - self.model.start) / self.model.prior_sd
+        return np.concatenate([*gaps, prior])
+
+    def blurred(self, number: int, curve: np.ndarray) -> np.ndarray:
+        """The mean of specimens whose corners lie at different strains."""
+        series = self.model.series[number]
+        strain = series.strain
+        shift = modulus_mode(strain, knee(strain, series.mean))
+        spread = np.hypot(self.scales["strain"] * strain, self.scales["modulus"] * shift)
+        scores, weights = np.polynomial.hermite_e.hermegauss(7)
+        beyond = curve[-1] + (curve[-1] - curve[-3]) / (strain[-1] - strain[-3])
+        places = strain + scores[:, None] * spread
+        shifted = np.interp(places, [*strain, strain[-1] + 1], [*curve, beyond])
+        return weights @ shifted / weights.sum()
+
+
+def linearized(fit: MeanFit, search: Search, point: np.ndarray) -> Hierarchy:
+    """The population of each series, with θ the step from `point`."""
+    here, steps = search.predict(point), search.steps(point)
+    moved = [search.predict(point + step) for step in np.diag(steps)]
+    groups = []
+    for number in range(len(here)):
+        slopes = [fit.blurred(number, each[number] - here[number]) for each in moved]
+        jacobian = np.reshape(slopes, (len(steps), len(here[number]))).T / steps
+        groups.append(_replicates(fit, search, point, number, jacobian))
+    return Hierarchy(groups, fit.model.start - point, fit.model.prior_sd)
+
+
+def _replicates(
+    fit: MeanFit, search: Search, point: np.ndarray, number: int, jacobian: np.ndarray
+) -> Replicates:
+    model, values = fit.model, values_at(fit.variables, point)
+    series, mean = model.series[number], search.predict(point)[number]
+    cvs, lengths = _levels(model.priors[CV], 6), _levels(model.priors[LENGTH], 3)
+    strain, campaign = series.strain, fit.campaign(number, values)
+    material = case_of(campaign).material
+    elastic = elastic_load(strain, material.mu, material.kappa) / series.plateau
+    if search.is_cheap[number]:
+        simulated = np.array(
+            [
+                fit.cheap_curves(
+                    number, fit.campaign(number, values, cv=cv, length=length), _GRID_SPECIMENS
+                )
+                for cv in cvs
+                for length in lengths
+            ]
+        ).reshape(len(cvs), len(lengths), _GRID_SPECIMENS, -1) + search.correction(point, number)
+        longer, shorter = (
+            fit.cheap_curves(number, _stretched(campaign, sign), VISIT).mean(axis=0)
+            for sign in (1, -1)
+        )
+        stretch, error = (longer - shorter) / (2 * _STRETCH), 2 / _GRID_SPECIMENS
+    else:
+        # Finite elements give the disorder of one campaign. It is taken to grow with the CV.
+        solved = search.solves.run(campaign.with_settings({"realizations": VISIT}))
+        curves = fit.curves(number, solved.case, solved.force)
+        mean, growth = curves.mean(axis=0), cvs / max(fit.scales[CV], 1e-9)
+        simulated = mean + np.multiply.outer(np.outer(growth, np.ones(len(lengths))), curves - mean)
+        elastic, error = np.zeros(len(strain)), 1 / VISIT
+        stretch = -strain * np.gradient(mean, strain)
+    for cell in simulated.reshape(-1, *simulated.shape[2:]):
+        cell += fit.blurred(number, cell.mean(axis=0)) - cell.mean(axis=0)
+    mean = fit.blurred(number, mean)
+    softening = -modulus_mode(strain, knee(strain, mean)) * np.gradient(mean - elastic, strain)
+    modes = {
+        "stress": mean[:, None],
+        "strain": fit.blurred(number, stretch)[:, None],
+        "modulus": softening[:, None],
+        "shape": mean[:, None] * shape_modes(strain),
+    }
+    curves = series.stress / series.plateau
+    return Replicates(strain, curves, jacobian, cvs, lengths, simulated, modes, error)
+
+
+def _stretched(campaign: Campaign, sign: int) -> Campaign:
+    scale = campaign.material.strain_scale * float(np.exp(sign * _STRETCH))
+    return campaign.with_settings({"material.strain_scale": scale})
+
+
+def _levels(prior: Prior, most: int) -> np.ndarray:
+    if prior.is_fixed:
+        return np.array([prior.lower])
+    count = min(most, 2 + int(2 * np.log2(prior.upper / prior.lower) / 1.5))
+    return np.linspace(prior.lower**0.4, prior.upper**0.4, count) ** 2.5

@@ -1,0 +1,132 @@
+"""From the series to a posterior, and from that to a campaign with a table of samples."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ensemble.campaign.campaign import Campaign
+from ensemble.inverse.calibration.fit import MeanFit, linearized
+from ensemble.inverse.calibration.model import SCALE_KEYS, Model
+from ensemble.inverse.search import Search
+from ensemble.inverse.solves import Solves
+from ensemble.inverse.variables import rounded, values_at
+from uq import posterior
+from uq.hierarchy import Hierarchy
+from uq.posterior import Chain, Draws
+from uq.replicates import CV, LENGTH
+from uq.unknowns import PER_ROW
+
+_ROWS = 64
+_ROUNDS = 3
+_PASSES = 2
+_TOLERANCE = 3.0  # in the cost: half a percent of the plateau along a whole curve
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """θ of the hierarchy is a step from `point`, in the unit cube of the model's variables."""
+
+    model: Model
+    hierarchy: Hierarchy
+    chain: Chain
+    point: np.ndarray
+    has_settled: bool
+    """Whether the finite element corrections had stopped moving the fit."""
+
+    def draws(self, count: int) -> tuple[Draws, np.ndarray]:
+        """Scales and points. Each two have opposite errors, so that a few rows center well."""
+        scales = self.chain.draws(count)
+        scores = np.random.default_rng(self.model.seed).normal(
+            size=(count // 2, 1, len(self.point))
+        )
+        scores = (
+            (scores * [[1], [-1]]).reshape(count, -1) if len(self.point) else np.empty((count, 0))
+        )
+        return scales, self.point + self.hierarchy.constants(scales, scores)
+
+    @property
+    def center(self) -> np.ndarray:
+        medians = {name: np.array([value]) for name, value in self.chain.medians.items()}
+        return self.point + self.hierarchy.estimate(medians)[0]
+
+    def campaign(self, number: int = 0) -> Campaign:
+        """The calibrated campaign, with the specimen and the loading of one series."""
+        model, (scales, points) = self.model, self.draws(_ROWS)
+        rows = [model.material(values_at(model.variables, point)) for point in points]
+        samples: dict[str, list[Any]] = {
+            key: [rounded(value, 3) for value in scales[name]]
+            for name, key in SCALE_KEYS.items()
+            if not model.priors[name].is_fixed
+        }
+        samples |= {
+            key: [row[key] for row in rows]
+            for key in sorted(rows[0])
+            if any(row[key] != rows[0][key] for row in rows)
+        }
+        values = values_at(model.variables, self.center)
+        campaign = model.campaign(number, values, self.chain.medians)
+        return campaign.with_settings(
+            {
+                "name": model.given.get("name", "calibrated"),
+                "realizations": model.realizations,
+                "calibration.specimens": sum(len(each.stress) for each in model.series),
+                "calibration.loadings": [each.kind for each in model.series],
+                "calibration.strains": [rounded(each.strain[-1]) for each in model.series],
+                "uncertain.samples": samples or None,
+            }
+        )
+
+
+def infer(model: Model, solves: Solves) -> Fitted:
+    """The mean curve depends a little on the scales, and their fit on the mean, so each is fitted
+    in turn: first on the cheap model alone, and then with finite elements."""
+    scales = {name: float(prior.value(np.zeros(()))) for name, prior in model.priors.items()}
+    search = Search(fit := MeanFit(model, scales), solves, point := model.start)
+    chain = None
+    if all(search.is_cheap):
+        solves.say("Searching on the cheap model")
+        point = search.minimize(point)
+        chain = _sample(model, linearized(fit, search, point), None, solves, blocks=2)
+        scales = chain.medians
+    reserve = model.realizations * len(model.series)
+    for _ in range(_PASSES):
+        search = Search(fit := MeanFit(model, scales), solves, point)
+        point = search.run(_ROUNDS, _TOLERANCE, reserve + fit.disorder_solves)
+        hierarchy = linearized(fit, search, point)
+        chain = _sample(model, hierarchy, chain, solves)
+        before, scales = scales, chain.medians
+        is_spent = solves.left - reserve < 2 * search.solves_per_visit
+        if is_spent or not all(search.is_cheap) or _is_near(before, scales):
+            break
+    fitted = Fitted(model, hierarchy, chain, point, search.has_converged)
+    return _centered(fitted, fit, search)
+
+
+def _sample(
+    model: Model, hierarchy: Hierarchy, start: Chain | None, solves: Solves, blocks: int = 12
+) -> Chain:
+    solves.say("Sampling the posterior")
+    return posterior.sample(hierarchy.log_likelihood, model.priors, model.seed, start, blocks)
+
+
+def _is_near(before: dict[str, float], after: dict[str, float]) -> bool:
+    """Whether a correction that was found with one disorder still holds with the other."""
+    ratio = abs(math.log(after[LENGTH] / before[LENGTH]))
+    return abs(after[CV] - before[CV]) < 0.01 + 0.25 * before[CV] and ratio * after[CV] < 0.06
+
+
+def _centered(fitted: Fitted, fit: MeanFit, search: Search) -> Fitted:
+    """Moved so that the campaign's own mean, which the linear model only nears, fits the tests."""
+    gaps = []
+    for number, series in enumerate(fitted.model.series):
+        gaps.append(np.zeros(len(series.strain)))
+        if search.is_cheap[number]:
+            curves = fit.cheap_curves(number, fitted.campaign(number), _ROWS * PER_ROW)
+            mean = curves.mean(axis=0) + search.correction(fitted.point, number)
+            group, scales = fitted.hierarchy.groups[number], fitted.chain.draws(_ROWS)
+            linear = group.mean(scales) + fitted.hierarchy.estimate(scales) @ group.jacobian.T
+            gaps[-1] = linear.mean(axis=0) - mean
+    point = fitted.point + fitted.hierarchy.shift(gaps)
+    return Fitted(fitted.model, fitted.hierarchy, fitted.chain, point, fitted.has_settled)

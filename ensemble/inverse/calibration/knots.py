@@ -1,0 +1,34 @@
+"""Where a tabulated well needs its points."""
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+_MOST = 12
+_LEAST = 6
+_CLOSEST = 0.0149
+_GOOD_ENOUGH = 0.003
+
+
+def knots(strain: np.ndarray, stress: np.ndarray) -> np.ndarray:
+    """Indices past the first point, each added where it most improves a curve through the others.
+
+    `stress` is in units of the plateau.
+    """
+
+    def error(indices: list[int]) -> float:
+        order = sorted(indices)
+        curve = PchipInterpolator(strain[order], stress[order])(strain)
+        return float(np.sqrt(np.mean((curve - stress) ** 2)))
+
+    def best_added(indices: list[int]) -> list[int]:
+        free = np.flatnonzero(np.abs(strain[:, None] - strain[indices]).min(axis=1) > _CLOSEST)
+        return min(([*indices, int(each)] for each in free), key=error, default=indices)
+
+    chosen = [0, len(strain) - 1]
+    for count in range(2, _MOST + 1):
+        chosen = best_added(chosen)
+        if count >= _LEAST and error(chosen) < _GOOD_ENOUGH:
+            break
+    for index in chosen[2:]:  # early choices were made for a cruder curve
+        chosen = best_added([each for each in chosen if each != index])
+    return np.array(sorted(chosen)[1:])
