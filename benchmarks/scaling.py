@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from common import header, random_fields, row, run_measured
 
+from fem.discrete.coarsening import coarsening
 from fem.linear.multigrid import Multigrid
 from fem.material.constants import Material
 from fem.mesh.generated import structured_mesh
@@ -54,7 +55,10 @@ def two_phase_iterations(size: int) -> tuple[int, float]:
         observe=lambda step, state: states.__setitem__(step % 2, state),
     )
     last, before = states
-    potential, solver = Potential(rig, material, fields), Multigrid(rig.space, ~rig.fixed)
+    potential, solver = (
+        Potential(rig, material, fields),
+        Multigrid(rig.space.pattern, coarsening(rig.space), ~rig.fixed),
+    )
     potential.begin_step(last, 0.005)
     guess = 2 * last - before
     gradient = potential.evaluate(guess)[1] * ~rig.fixed

@@ -13,8 +13,7 @@ from ensemble.campaign.geometry import Geometry
 from ensemble.campaign.population import specimen_values
 from ensemble.campaign.scaling import multipliers
 from ensemble.campaign.sections import HeterogeneitySection
-from fem.material.constants import FIELD_PARAMETERS
-from fem.material.medium_law import Medium
+from fem.material.constants import FIELD_PARAMETERS, Medium
 from fem.mesh.simplices import vertex_volumes
 from fem.nonlinear.settings import Settings
 from fem.nonlinear.solve import Response, solve

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from fem.kernel_cache import KernelCache
 
@@ -13,6 +14,14 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "arcp"},
     "no_cfunc_wrapper": True,
 }
+
+_compile_timer = event.TimingListener()
+event.register("numba:compiler_lock", _compile_timer)
+
+
+def seconds_compiling() -> float:
+    """How long this process has spent compiling kernels or loading them."""
+    return _compile_timer.duration if _compile_timer.done else 0.0
 
 
 def kernel(function: _Function) -> _Function:

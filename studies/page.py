@@ -33,9 +33,9 @@ ratio 64 comes from four specimens, so the ranges there are the true means and s
 give its figures at 95%, the mean's with our own spread. Our interval need not hold 3.70 itself.
 
 The paper chooses σ so that each field attains its CV, so its studies take
-[`normalization = "exact"`](model.md#random-fields). The claims, the ranges, the sample sizes and the
-seeds were committed before these specimens were solved, and each study was run once. A pilot with
-other seeds informed them."""
+[`normalization = "exact"`](model.md#random-fields). The claims, the ranges, the sample sizes and
+the seeds were committed before these specimens were solved, and each study was run once. A pilot
+with other seeds informed them."""
 
 
 def write_page(folder: Path, page: Path) -> None:

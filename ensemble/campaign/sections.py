@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from ensemble.campaign.units import METRES, PASCALS, standard_name
-from fem.material.constants import FIELD_PARAMETERS, Material
-from fem.material.medium_law import Medium
+from fem.material.constants import FIELD_PARAMETERS, Material, Medium
 from fem.nonlinear.settings import Settings
 from uq.fields import Normalization
 from uq.sampling import Design

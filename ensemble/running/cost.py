@@ -6,7 +6,7 @@ import pandas as pd
 from ensemble.campaign.case import Case
 from ensemble.campaign.plan import Plan
 from ensemble.running.cluster import default_workers
-from fem.linear.choice import peak_bytes
+from fem.nonlinear.choice import peak_bytes
 
 _SECONDS_PER_STEP = 0.015  # at 9,539 unknowns
 _GROWTH = 1.45

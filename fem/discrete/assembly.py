@@ -1,184 +1,78 @@
-"""Compiled assembly of any pointwise energy of F and of P1 scalar fields.
+"""Assembly of any pointwise energy of F and of P1 scalar fields.
 
-scikit-fem supplies the shape functions, quadrature, geometry and dofs. On straight triangles all
-elements share the reference shape functions, so interpolation and integration are one matrix
-product for a whole block of elements. Arrays hold the element on their last axis.
+scikit-fem supplies the shape functions, the quadrature, the geometry and the dofs.
 """
-
-from typing import Protocol
 
 import numpy as np
 import skfem
 
-from fem.compiled import kernel
-from fem.discrete.sparsity import Pattern
+from fem.discrete.element_kernels import Elements, gradient_kernel, tangent_kernel
+from fem.discrete.sparsity import element_entries
+from fem.lanes import WIDTH
+from fem.linear.pattern import Pattern
+from fem.material.law import Law
 
-_BLOCK = 504  # elements; a block's intermediate arrays stay in the processor's cache
-
-
-class Law(Protocol):
-    """An energy density of the strains (F₁₁, F₁₂, F₂₁, F₂₂, scalars…), shaped (strain, point)."""
-
-    def stress(self, block: int, strains: np.ndarray, stress: np.ndarray) -> np.ndarray:
-        """Fill in the first derivatives, and return the density."""
-
-    def moduli(self, block: int, strains: np.ndarray, moduli: np.ndarray) -> None:
-        """Fill in the second derivatives: the upper triangle, row by row."""
+LINEAR = {2: skfem.ElementTriP1, 3: skfem.ElementTetP1}
+QUADRATIC = {2: skfem.ElementTriP2, 3: skfem.ElementTetP2}
 
 
 class Region:
     """The elements that share one law."""
 
-    def __init__(self, basis: skfem.CellBasis, dofs: np.ndarray, pattern: Pattern) -> None:
-        """`basis` is scalar P2. `dofs` has u node by node, then three for each scalar field."""
-        self._linear = np.array([skfem.ElementTriP1().lbasis(basis.X, i)[0] for i in range(3)]).T
-        shapes = _strain_shapes(basis, self._linear, scalars=(len(dofs) - 12) // 3)
-        self._strain_count = len(shapes)
-        self._interpolation = shapes.reshape(-1, len(dofs))
-        self._integration = _tangent_table(shapes)
-        inverse = basis.mapping.invDF(basis.X[:, :1], tind=basis.tind)[..., 0].reshape(4, -1)
-        rows, columns = np.triu_indices(len(dofs))
-        self._vertices = self._split(basis.element_dofs[:3])
-        self._inverse = self._split(inverse)
-        self._weights = self._split(basis.dx.T)
-        self._dofs = self._split(dofs.astype(np.uint32))
-        self._entries = [pattern.locate(block[rows].T, block[columns].T) for block in self._dofs]
+    def __init__(
+        self,
+        mesh: skfem.Mesh,
+        cells: np.ndarray,
+        dofs: np.ndarray,
+        pattern: Pattern,
+        quadrature: tuple[np.ndarray, np.ndarray],
+    ) -> None:
+        """`dofs` has a column for each of `cells`: u node by node, then each scalar's vertices."""
+        n, (points, weights) = mesh.dim(), quadrature
+        quadratic, nodes = QUADRATIC[n](), (n + 1) * (n + 2) // 2
+        places = np.hstack([LINEAR[n].doflocs.T, points])
+        slopes = np.array([quadratic.lbasis(places, node)[1] for node in range(nodes)])
+        linear = np.array([LINEAR[n]().lbasis(points, vertex)[0] for vertex in range(n + 1)])
+        mapping = mesh.mapping()
+        self._inverse = mapping.invDF(points[:, :1], tind=cells)[..., 0]
+        sizes = np.abs(mapping.detDF(points[:, :1], tind=cells)[:, 0])
+        # The last block is filled with copies of an element, which weigh nothing.
+        geometry = [_blocks(self._inverse.reshape(n * n, -1)), _blocks(sizes[None], "constant")]
+        self._dofs, self._vertices = dofs, _blocks(mesh.t[:, cells])
+        self._elements = Elements(
+            (0,) * n,
+            (0,) * ((len(dofs) - n * nodes) // (n + 1)),
+            _blocks(dofs.astype(np.uint32)),
+            np.concatenate(geometry, axis=1),
+            np.ascontiguousarray(weights, float),
+            np.ascontiguousarray(linear.T),
+            np.ascontiguousarray(slopes.transpose(2, 0, 1)),
+        )
+        self._entries = element_entries(pattern, self._elements.dofs)
 
-    @staticmethod
-    def _split(array: np.ndarray) -> list[np.ndarray]:
-        starts = range(0, array.shape[1], _BLOCK)
-        return [np.ascontiguousarray(array[:, start : start + _BLOCK]) for start in starts]
-
-    def at_points(self, vertex_values: np.ndarray) -> list[np.ndarray]:
-        """A P1 field at the quadrature points of each block."""
-        return [(self._linear @ vertex_values[vertices]).ravel() for vertices in self._vertices]
+    def at_points(self, vertex_values: np.ndarray) -> np.ndarray:
+        """A P1 field over (block, quadrature point, lane)."""
+        return self._elements.linear @ vertex_values[self._vertices]
 
     def volume_ratio(self, state: np.ndarray) -> np.ndarray:
         """The mean of J over each element."""
-        means = []
-        for block, weights in enumerate(self._weights):
-            f11, f12, f21, f22 = self._strains(block, state)[:4].reshape(4, *weights.shape)
-            means.append(((f11 * f22 - f12 * f21) * weights).sum(0) / weights.sum(0))
-        return np.concatenate(means)
+        n, weights = len(self._inverse), self._elements.weights
+        slopes = self._elements.slopes[n + 1 :]
+        u = state[self._dofs[: n * slopes.shape[1]].T].reshape(-1, slopes.shape[1], n)
+        u, inverse = u.transpose(0, 2, 1), self._inverse.transpose(2, 0, 1)
+        ratios = [np.linalg.det(np.eye(n) + u @ at_point @ inverse) for at_point in slopes]
+        return np.average(ratios, axis=0, weights=weights)
 
     def add_gradient(self, law: Law, state: np.ndarray, gradient: np.ndarray) -> float:
         """Add the energy's gradient and return the energy: not finite where an element inverts."""
-        energy = 0.0
-        for block, weights in enumerate(self._weights):
-            strains = self._strains(block, state)
-            stress = np.empty_like(strains)
-            energy += law.stress(block, strains, stress) @ weights.ravel()
-            _pull_back_stress(stress.reshape(-1, *weights.shape), self._inverse[block], weights)
-            forces = self._interpolation.T @ stress.reshape(-1, weights.shape[1])
-            _scatter(forces.ravel(), self._dofs[block].ravel(), gradient)
-        return energy
+        return gradient_kernel(law.density)(self._elements, law.constants, state, gradient)
 
     def add_tangent(self, law: Law, state: np.ndarray, values: np.ndarray) -> None:
         """Add the energy's second derivatives to the pattern's values."""
-        count = self._strain_count
-        for block, weights in enumerate(self._weights):
-            moduli = np.empty((count * (count + 1) // 2, weights.size))
-            law.moduli(block, self._strains(block, state), moduli)
-            shaped = moduli.reshape(-1, *weights.shape)
-            _pull_back_moduli(shaped, count, self._inverse[block], weights)
-            matrices = moduli.reshape(-1, weights.shape[1]).T @ self._integration
-            _scatter(matrices.ravel(), self._entries[block].ravel(), values)
-
-    def _strains(self, block: int, state: np.ndarray) -> np.ndarray:
-        strains = self._interpolation @ _gather(state, self._dofs[block])
-        _push_forward(strains.reshape(-1, *self._weights[block].shape), self._inverse[block])
-        return strains.reshape(self._strain_count, -1)
+        tangent_kernel(law.moduli)(self._elements, law.constants, state, self._entries, values)
 
 
-def _strain_shapes(basis: skfem.CellBasis, linear: np.ndarray, scalars: int) -> np.ndarray:
-    """Each reference strain at each point, per unit of each element dof."""
-    shapes = np.zeros((4 + scalars, len(linear), 12 + 3 * scalars))
-    for node in range(6):
-        slopes = basis.elem.lbasis(basis.X, node)[1]
-        shapes[0:2, :, 2 * node] = shapes[2:4, :, 2 * node + 1] = slopes
-    for scalar in range(scalars):
-        shapes[4 + scalar, :, 12 + 3 * scalar : 15 + 3 * scalar] = linear
-    return shapes
-
-
-def _tangent_table(shapes: np.ndarray) -> np.ndarray:
-    """The linear map from packed reference moduli to an element matrix's upper triangle."""
-    rows, columns = np.triu_indices(shapes.shape[2])
-    table = []
-    for first, second in zip(*np.triu_indices(len(shapes)), strict=True):
-        products = shapes[first][:, rows] * shapes[second][:, columns]
-        if first != second:
-            products += shapes[second][:, rows] * shapes[first][:, columns]
-        table.append(products)
-    return np.concatenate(table)
-
-
-@kernel
-def _gather(state: np.ndarray, dofs: np.ndarray) -> np.ndarray:
-    local = np.empty(dofs.shape)
-    for row in range(dofs.shape[0]):
-        for element in range(dofs.shape[1]):
-            local[row, element] = state[dofs[row, element]]
-    return local
-
-
-@kernel
-def _scatter(values: np.ndarray, positions: np.ndarray, target: np.ndarray) -> None:
-    for entry in range(len(values)):
-        target[positions[entry]] += values[entry]
-
-
-@kernel
-def _push_forward(strains: np.ndarray, inverse: np.ndarray) -> None:
-    for row in range(2):
-        for point in range(strains.shape[1]):
-            first, second = strains[2 * row, point], strains[2 * row + 1, point]
-            for element in range(len(first)):
-                a, b = first[element], second[element]
-                first[element] = a * inverse[0, element] + b * inverse[2, element] + (1 - row)
-                second[element] = a * inverse[1, element] + b * inverse[3, element] + row
-
-
-@kernel
-def _pull_back_pair(first: np.ndarray, second: np.ndarray, inverse: np.ndarray) -> None:
-    """Turn derivatives along x and y into derivatives along the reference axes."""
-    for point in range(first.shape[0]):
-        along_x, along_y = first[point], second[point]
-        for element in range(len(along_x)):
-            a, b = along_x[element], along_y[element]
-            along_x[element] = a * inverse[0, element] + b * inverse[1, element]
-            along_y[element] = a * inverse[2, element] + b * inverse[3, element]
-
-
-@kernel
-def _weigh(arrays: np.ndarray, weights: np.ndarray) -> None:
-    flat_weights = weights.ravel()
-    for array in arrays.reshape(len(arrays), -1):
-        for point in range(len(array)):
-            array[point] *= flat_weights[point]
-
-
-@kernel
-def _pull_back_stress(stress: np.ndarray, inverse: np.ndarray, weights: np.ndarray) -> None:
-    _pull_back_pair(stress[0], stress[1], inverse)
-    _pull_back_pair(stress[2], stress[3], inverse)
-    _weigh(stress, weights)
-
-
-@kernel
-def _pull_back_moduli(
-    moduli: np.ndarray, count: int, inverse: np.ndarray, weights: np.ndarray
-) -> None:
-    for row in (0, 2):
-        upper = row * count - row * (row + 1) // 2  # entry (row, j) is moduli[upper + j]
-        lower = upper + count - row - 1
-        mirrored = moduli[upper + row + 1].copy()
-        _pull_back_pair(moduli[upper + row], mirrored, inverse)
-        for column in range(row + 1, count):
-            _pull_back_pair(moduli[upper + column], moduli[lower + column], inverse)
-        _pull_back_pair(moduli[upper + row], moduli[upper + row + 1], inverse)
-        _pull_back_pair(mirrored, moduli[lower + row + 1], inverse)
-        if row == 0:
-            _pull_back_pair(moduli[upper + 2], moduli[upper + 3], inverse)
-            _pull_back_pair(moduli[lower + 2], moduli[lower + 3], inverse)
-    _weigh(moduli, weights)
+def _blocks(array: np.ndarray, filling: str = "edge") -> np.ndarray:
+    """From (row, element) to (block, row, lane)."""
+    padded = np.pad(array, ((0, 0), (0, -array.shape[1] % WIDTH)), filling)  # type: ignore[call-overload]
+    return np.ascontiguousarray(padded.reshape(len(array), -1, WIDTH).transpose(1, 0, 2))

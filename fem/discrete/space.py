@@ -5,68 +5,90 @@ from functools import cached_property
 import numpy as np
 import skfem
 from scipy import sparse
+from skfem.assembly import Dofs
 from skfem.models import laplace, mass
+from skfem.quadrature import get_quadrature
 
-from fem.discrete.assembly import Region
-from fem.discrete.sparsity import Pattern
+from fem.discrete.assembly import LINEAR, QUADRATIC, Region
+from fem.discrete.sparsity import coupling, locate
 from fem.linear.elimination import Fronts, analyse
+from fem.linear.pattern import Pattern
 from fem.mesh.simplices import element_size
 
-QUADRATURE_DEGREE = 4
+# On tetrahedra, scikit-fem's rules of order 3 and 4 have a negative weight, which would cancel
+# the barrier at J = 0.
+_QUADRATURE_ORDER = {2: 4, 3: 5}
+UP = 1
+"""The axis of loading."""
 
 
 class Space:
-    """A state is u (x and y at each P2 node), then J̃ at each vertex, then the medium's p.
+    """A state is u (each axis at each P2 node), then J̃ at each vertex, then the medium's p.
 
-    `surroundings` is a larger mesh whose first points and triangles are the specimen's. Its other
-    triangles are the third medium.
+    `surroundings` is a larger mesh whose first points and cells are the specimen's. Its other
+    cells are the third medium. The first nodes are the vertices, and the rest the edges' middles.
     """
 
-    def __init__(self, specimen: skfem.MeshTri, surroundings: skfem.MeshTri | None = None) -> None:
+    def __init__(self, specimen: skfem.Mesh, surroundings: skfem.Mesh | None = None) -> None:
         self.specimen = specimen
-        self.mesh = specimen if surroundings is None else surroundings
-        self.corner = specimen.p.min(axis=1)
-        self.width, self.height = np.ptp(specimen.p, axis=1)
+        self.mesh = mesh = specimen if surroundings is None else surroundings
+        self.dimensions = n = int(mesh.dim())
+        self.corner, self.extent = specimen.p.min(axis=1), np.ptp(specimen.p, axis=1)
+        self.height = float(self.extent[UP])
         self.element_size = element_size(specimen)
         self.solid_elements = np.arange(specimen.nelements)
-        self.medium_elements = np.arange(specimen.nelements, self.mesh.nelements)
+        self.medium_elements = np.arange(specimen.nelements, mesh.nelements)
 
-        basis = self.basis(skfem.ElementTriP2(), self.solid_elements)
-        self.nodes: np.ndarray = basis.doflocs
-        self.nonlocal_dofs = slice(2 * basis.N, 2 * basis.N + self.mesh.nvertices)
-        self.size = self.nonlocal_dofs.stop
-        displacement = 2 * basis.dofs.element_dofs[:, None] + np.arange(2)[:, None]
-        dofs = np.vstack([displacement.reshape(12, -1), self.nonlocal_dofs.start + self.mesh.t])
-        self.medium_dofs = np.vstack([dofs, self.size + self.mesh.t])[:, self.medium_elements]
-        if surroundings is not None:
-            self.size += self.mesh.nvertices
-        solid_dofs = dofs[:, self.solid_elements].astype(np.int32)
-        self.pattern = Pattern(int(self.size), [solid_dofs, self.medium_dofs])
-        self.solid = Region(basis, solid_dofs, self.pattern)
+        self.edges: np.ndarray = mesh.facets if n == 2 else mesh.edges
+        self.nodes = np.hstack([mesh.p, mesh.p[:, self.edges].mean(axis=1)])
+        self.element_nodes: np.ndarray = Dofs(mesh, QUADRATIC[n]()).element_dofs
+        self.nonlocal_dofs = slice(self.nodes.size, self.nodes.size + int(mesh.nvertices))
+        self.scalars = 1 if surroundings is None else 2
+        self.size = self.nodes.size + self.scalars * int(mesh.nvertices)
+        displacement = n * self.element_nodes[:, None] + np.arange(n)[:, None]
+        dofs = np.vstack([*displacement, self.nonlocal_dofs.start + mesh.t]).astype(np.int32)
+        self.medium_dofs = np.vstack([dofs, self.nonlocal_dofs.stop + mesh.t])
+        self.medium_dofs = self.medium_dofs[:, self.medium_elements]
+        solid_dofs = dofs[:, self.solid_elements]
+        self.pattern = Pattern(coupling(self.size, [solid_dofs, self.medium_dofs]))
+        quadrature = get_quadrature(mesh.refdom, _QUADRATURE_ORDER[n])
+        self.solid = Region(mesh, self.solid_elements, solid_dofs, self.pattern, quadrature)
 
-        linear = self.basis(skfem.ElementTriP1(), self.solid_elements)
+        linear = self.linear_basis(self.solid_elements)
         self.mass = self.block(mass.assemble(linear), self.nonlocal_dofs)
         self.laplacian = self.block(laplace.assemble(linear), self.nonlocal_dofs)
 
-    def basis(self, element: skfem.Element, elements: np.ndarray) -> skfem.CellBasis:
-        return skfem.Basis(self.mesh, element, intorder=QUADRATURE_DEGREE, elements=elements)
+    def linear_basis(self, elements: np.ndarray) -> skfem.CellBasis:
+        return skfem.Basis(self.mesh, LINEAR[self.dimensions](), intorder=2, elements=elements)
 
     def block(self, matrix: sparse.spmatrix, dofs: slice) -> "Block":
         return Block(sparse.csr_array(matrix), dofs, self.pattern)
 
     @cached_property
+    def node_of_dof(self) -> np.ndarray:
+        vertices = np.tile(np.arange(self.mesh.nvertices), self.scalars)
+        return np.append(np.arange(self.nodes.size) // self.dimensions, vertices)
+
+    @cached_property
     def fronts(self) -> Fronts:
-        return analyse(self.pattern)
+        graph = coupling(self.nodes.shape[1], [self.element_nodes])
+        return analyse(self.pattern, self.node_of_dof, graph, self.nodes.T)
 
     def undeformed(self) -> np.ndarray:
         state = np.zeros(self.size)
         state[self.nonlocal_dofs] = 1
         return state
 
+    def displacement(self, state: np.ndarray) -> np.ndarray:
+        """A view with a row for each node."""
+        return state[: self.nodes.size].reshape(-1, self.dimensions)
+
+    def dofs(self, nodes: np.ndarray, axis: int) -> np.ndarray:
+        return self.dimensions * nodes + axis
+
     def side(self, axis: int, far: bool) -> np.ndarray:
-        """The nodes in line with one side of the specimen."""
-        extent = (self.width, self.height)[axis]
-        distance = np.abs(self.nodes[axis] - self.corner[axis] - far * extent)
+        """The nodes in line with one side of the specimen's bounding box."""
+        distance = np.abs(self.nodes[axis] - self.corner[axis] - far * self.extent[axis])
         return np.flatnonzero(distance < 1e-3 * self.element_size)
 
 
@@ -76,7 +98,7 @@ class Block:
     def __init__(self, matrix: sparse.csr_array, dofs: slice, pattern: Pattern) -> None:
         self.matrix = matrix
         lower = sparse.tril(matrix, format="coo")
-        self._positions = pattern.locate(lower.row + dofs.start, lower.col + dofs.start)
+        self._positions = locate(pattern, lower.row + dofs.start, lower.col + dofs.start)
         self._values = lower.data
 
     def add_to(self, values: np.ndarray, factor: float) -> None:

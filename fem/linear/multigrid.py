@@ -6,16 +6,24 @@ Energy-minimizing aggregation takes it from there.
 """
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pyamg
 from pyamg import amg_core
 from scipy import sparse
 
-from fem.discrete.space import Space
+from fem.linear.pattern import Pattern
 
 _NEWTON_ACCURACY = 0.03
 _MAX_ITERATIONS = 300
+
+
+class Coarsening(NamedTuple):
+    embedding: sparse.csr_array
+    """From linear unknowns, interleaved vertex by vertex, to the matrix's unknowns."""
+    modes: np.ndarray
+    """What costs little energy, over (vertex, field, mode)."""
 
 
 class Multigrid:
@@ -23,12 +31,10 @@ class Multigrid:
 
     reuse = 1
 
-    def __init__(self, space: Space, free: np.ndarray) -> None:
+    def __init__(self, pattern: Pattern, coarsening: Coarsening, free: np.ndarray) -> None:
         self.iterations = 0
-        self._pattern = space.pattern
-        embedding = _embed_linear(space)
-        vertices = space.mesh.nvertices
-        self._fields = embedding.shape[1] // vertices
+        self._pattern, (embedding, modes) = pattern, coarsening
+        vertices, self._fields = modes.shape[:2]
         self._patches = _with_short_indices(
             (embedding @ sparse.kron(sparse.eye_array(vertices), np.ones((self._fields, 1)))).T
         )
@@ -38,7 +44,7 @@ class Multigrid:
             sparse.diags_array(1.0 * free) @ embedding @ sparse.diags_array(1.0 * coarse_free)
         )
         self._restrict = _with_short_indices(self._prolong.T)
-        self._smooth_modes = _smooth_modes(space, self._fields) * coarse_free[:, None]
+        self._smooth_modes = modes.reshape(len(coarse_free), -1) * coarse_free[:, None]
         self._patch_sizes = np.diff(self._patches.indptr)
         self._inverse_starts = np.cumsum([0, *self._patch_sizes**2]).astype(np.int32)
         self._inverses = np.empty(self._inverse_starts[-1])
@@ -119,28 +125,6 @@ class Multigrid:
             *patches.shape,
             *((0, count, 1) if forward else (count - 1, -1, -1)),
         )
-
-
-def _embed_linear(space: Space) -> sparse.csr_array:
-    """From P1 unknowns, interleaved vertex by vertex, to the state."""
-    mesh = space.mesh
-    fields = 2 + (space.size - space.nonlocal_dofs.start) // mesh.nvertices
-    edges = np.tile(np.arange(mesh.nfacets), 2)
-    midpoints = sparse.csr_array((np.full(len(edges), 0.5), (edges, mesh.facets.ravel())))
-    same, pick = sparse.eye_array(mesh.nvertices), np.eye(fields)
-    blocks = [sparse.kron(sparse.vstack([same, midpoints]), pick[:2])]
-    blocks += [sparse.kron(same, pick[[field]]) for field in range(2, fields)]
-    embedding = sparse.csr_array(sparse.vstack(blocks))
-    embedding.eliminate_zeros()
-    return embedding
-
-
-def _smooth_modes(space: Space, fields: int) -> np.ndarray:
-    """Every linear displacement and constant scalar: the rigid motions, and the soft shears."""
-    modes = np.zeros((space.mesh.nvertices, fields, 4 + fields))
-    modes[:, :, :fields] = np.eye(fields)
-    modes[:, 0, -4:-2] = modes[:, 1, -2:] = (space.mesh.p.T - space.corner) / space.height
-    return modes.reshape(-1, 4 + fields)
 
 
 def _with_short_indices(matrix: sparse.sparray) -> sparse.csr_array:

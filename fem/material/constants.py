@@ -1,4 +1,4 @@
-"""The constants of the metastable material."""
+"""The constants of the metastable material, and of the third medium."""
 
 from dataclasses import dataclass
 
@@ -27,3 +27,16 @@ class Material:
     def __post_init__(self) -> None:
         if self.well is not None:  # lists and arrays would not hash
             object.__setattr__(self, "well", tuple((float(y), float(g)) for y, g in self.well))
+
+
+@dataclass(frozen=True)
+class Medium:
+    """γ [G/2 (J^(−2/3) I₁ − 3) + β₁/2 (τ − p)² + β₂/2 (J − J̃)² + α_r/2 (|∇p|² + |∇J̃|²)].
+
+    γ is relative to the solid's nominal μ, and G is 1.
+    """
+
+    gamma: float = 1e-4
+    beta1: float = 10.0
+    beta2: float = 1.0
+    alpha_r: float = 0.01

@@ -1,88 +1,85 @@
-"""The solid's pointwise energy density and its derivatives."""
+"""The solid's pointwise energy density and its derivatives, in two or three dimensions."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from fem.compiled import kernel
-from fem.discrete.assembly import Region
-from fem.material.constants import FIELD_PARAMETERS
+from fem.compiled import inlined
+from fem.lanes import WIDTH, extent, filled, if_above, load, log, scratch
+from fem.material.law import Law, cofactors
+from fem.material.well import Well
 
 
-class SolidLaw:
-    """μ/2 (F:F − 2 − 2 ln J) + κ/2 (ln J)² + α/2 (y²/2 − βy)² + c (J − J̃)², with y = 1 − J̃."""
+def solid_law(well: Well, at_points: Mapping[str, np.ndarray], coupling: float) -> Law:
+    """μ/2 (F:F − n − 2 ln J) + κ/2 (ln J)² + c (J − J̃)² and the well, in n dimensions.
 
-    def __init__(self, region: Region, fields: Mapping[str, np.ndarray], coupling: float) -> None:
-        by_parameter = [region.at_points(fields[name]) for name in FIELD_PARAMETERS]
-        self._parameters = [np.array(block) for block in zip(*by_parameter, strict=True)]
-        self._coupling = coupling
-
-    def stress(self, block: int, strains: np.ndarray, stress: np.ndarray) -> np.ndarray:
-        log_j = _log_volume(strains)
-        return _stress(strains, log_j, self._parameters[block], self._coupling, stress)
-
-    def moduli(self, block: int, strains: np.ndarray, moduli: np.ndarray) -> None:
-        _moduli(strains, _log_volume(strains), self._parameters[block], self._coupling, moduli)
+    `at_points` has μ, κ and the well's `height` and `width`, each over (point, lane).
+    """
+    height, width = at_points["height"], at_points["width"]
+    parameters = np.stack([at_points["mu"], at_points["kappa"], height * width, 1 / width], axis=-2)
+    return Law(_density, _moduli, (parameters.ravel(), well.pieces, float(coupling)))
 
 
-def _log_volume(strains: np.ndarray) -> np.ndarray:
-    # NumPy's logarithm is vectorized and Numba's is not.
-    return np.log(_volume(strains))
+@inlined
+def _well(constants: tuple, point: int, ratio: Any) -> tuple:
+    """The well's energy and its first two derivatives by y."""
+    parameters, pieces = constants[0], constants[1]
+    depth, squeeze = (
+        load(parameters, (4 * point + 2) * WIDTH),
+        load(parameters, (4 * point + 3) * WIDTH),
+    )
+    s, piece, greatest = (1.0 - ratio) * squeeze, 0, 0.0
+    if len(pieces) > 1:
+        least, greatest = extent(s)
+        while piece + 1 < len(pieces) and pieces[piece + 1, 0] < least:
+            piece += 1
+    row = scratch(6)
+    for entry in range(6):
+        row[entry] = filled(pieces[piece, entry])
+    while piece + 1 < len(pieces) and pieces[piece + 1, 0] < greatest:
+        piece += 1
+        for entry in range(6):
+            row[entry] = if_above(s, pieces[piece, 0], pieces[piece, entry], row[entry])
+    x, a, b, c, d = s - row[0], row[1], row[2], row[3], row[4]
+    return (
+        depth * ((((a * x + b) * x + c) * x + d) * x + row[5]),
+        depth * squeeze * (((4.0 * a * x + 3.0 * b) * x + 2.0 * c) * x + d),
+        depth * squeeze * squeeze * ((12.0 * a * x + 6.0 * b) * x + 2.0 * c),
+    )
 
 
-@kernel
-def _volume(strains: np.ndarray) -> np.ndarray:
-    return strains[0] * strains[3] - strains[1] * strains[2]
+@inlined
+def _density(constants: tuple, point: int, axes: tuple, strains: Any, stress: Any) -> Any:
+    size, c, cofactor = len(axes) * len(axes), constants[2], scratch(9)
+    mu, kappa = load(constants[0], 4 * point * WIDTH), load(constants[0], (4 * point + 1) * WIDTH)
+    j = cofactors(axes, strains, cofactor)
+    log_j, mismatch, stretch = log(j), j - strains[size], filled(-float(len(axes)))
+    by_j = (kappa * log_j - mu) / j + 2.0 * c * mismatch
+    for entry in range(size):
+        stretch += strains[entry] * strains[entry]
+        stress[entry] = mu * strains[entry] + by_j * cofactor[entry]
+    well, slope, _ = _well(constants, point, strains[size])
+    stress[size] = -2.0 * c * mismatch - slope
+    shear = mu * (0.5 * stretch - log_j)
+    return shear + 0.5 * kappa * log_j * log_j + c * mismatch * mismatch + well
 
 
-@kernel
-def _stress(
-    strains: np.ndarray, log_j: np.ndarray, parameters: np.ndarray, c: float, stress: np.ndarray
-) -> np.ndarray:
-    # Short loops with few outputs each are the ones that LLVM vectorizes.
-    density, slope = np.empty(len(log_j)), np.empty(len(log_j))
-    mu, kappa, alpha, beta = parameters[0], parameters[1], parameters[2], parameters[3]
-    for i in range(len(log_j)):
-        f11, f12, f21, f22 = strains[0, i], strains[1, i], strains[2, i], strains[3, i]
-        j = f11 * f22 - f12 * f21
-        mismatch = j - strains[4, i]
-        stretch = f11 * f11 + f12 * f12 + f21 * f21 + f22 * f22 - 2
-        density[i] = (
-            mu[i] * (stretch / 2 - log_j[i]) + kappa[i] / 2 * log_j[i] ** 2 + c * mismatch**2
-        )
-        slope[i] = (kappa[i] * log_j[i] - mu[i]) / j + 2 * c * mismatch
-        stress[4, i] = -2 * c * mismatch
-    for i in range(len(log_j)):
-        y = 1 - strains[4, i]
-        well = y * (y / 2 - beta[i])
-        density[i] += alpha[i] / 2 * well**2
-        stress[4, i] -= alpha[i] * well * (y - beta[i])
-    for entry in range(4):
-        sign = 1.0 if entry == 0 or entry == 3 else -1.0
-        for i in range(len(log_j)):
-            stress[entry, i] = mu[i] * strains[entry, i] + sign * slope[i] * strains[3 - entry, i]
-    return density
-
-
-@kernel
-def _moduli(
-    strains: np.ndarray, log_j: np.ndarray, parameters: np.ndarray, c: float, moduli: np.ndarray
-) -> None:
-    mu, kappa, alpha, beta = parameters[0], parameters[1], parameters[2], parameters[3]
-    j, y = _volume(strains), 1 - strains[4]
-    slope = (kappa * log_j - mu) / j + 2 * c * (j - strains[4])
-    curvature = (kappa * (1 - log_j) + mu) / j**2 + 2 * c
-    signs, packed = (1.0, -1.0, -1.0, 1.0), 0  # ∂J/∂F[k] = signs[k] F[3 − k]
-    for row in range(4):
-        for column in range(row, 4):
-            sign, shear = signs[row] * signs[column], 1.0 * (row == column)
-            twist = signs[row] * (row + column == 3)
-            for i in range(len(j)):
-                volumetric = sign * curvature[i] * strains[3 - row, i] * strains[3 - column, i]
-                moduli[packed, i] = volumetric + shear * mu[i] + twist * slope[i]
-            packed += 1
-        for i in range(len(j)):
-            moduli[packed, i] = -2 * c * signs[row] * strains[3 - row, i]
-        packed += 1
-    for i in range(len(j)):
-        moduli[packed, i] = 2 * c + alpha[i] * (1.5 * y[i] ** 2 - 3 * beta[i] * y[i] + beta[i] ** 2)
+@inlined
+def _moduli(constants: tuple, point: int, axes: tuple, strains: Any, moduli: Any) -> None:
+    n, c, cofactor = len(axes), constants[2], scratch(9)
+    mu, kappa = load(constants[0], 4 * point * WIDTH), load(constants[0], (4 * point + 1) * WIDTH)
+    j, size = cofactors(axes, strains, cofactor), n * n
+    log_j, inverse = log(j), 1.0 / j
+    # With C = ∂J/∂F, the second derivative of J by F[i, k] and F[m, p] is (Cik Cmp − Cip Cmk) / J.
+    twist = ((kappa * log_j - mu) * inverse + 2.0 * c * (j - strains[size])) * inverse
+    bulk = (kappa * (1.0 - log_j) + mu) * inverse * inverse + 2.0 * c + twist
+    for row in range(size):
+        for column in range(size):
+            crossed = cofactor[row - row % n + column % n] * cofactor[column - column % n + row % n]
+            moduli[row * (size + 1) + column] = (
+                bulk * cofactor[row] * cofactor[column] - twist * crossed
+            )
+        moduli[row * (size + 2)] += mu
+        moduli[row * (size + 1) + size] = moduli[size * (size + 1) + row] = -2.0 * c * cofactor[row]
+    moduli[size * (size + 2)] = 2.0 * c + _well(constants, point, strains[size])[2]

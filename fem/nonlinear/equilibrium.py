@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem.linear.choice import linear_solver
+from fem.nonlinear.choice import linear_solver
 from fem.nonlinear.newton import Newton, Point
 from fem.nonlinear.potential import Potential
 from fem.nonlinear.settings import Counts, Settings

@@ -38,9 +38,10 @@ class Newton:
         """`tick` is called at each iteration, and may raise to stop the solve."""
         self.tangent, self._counts, self._tick = tangent, counts, tick
         space = tangent.potential.space
+        n = space.dimensions
         self._free = tangent.free.astype(float)
         # Weighted so that the norm is a stress over μ, whatever the mesh and its units.
-        self._weights = self._free / space.height
+        self._weights = self._free / np.sqrt(space.height**n * space.element_size ** (n - 2))
         self._weights[space.nonlocal_dofs.start :] /= space.element_size
 
     def residual(self, point: Point) -> float:
@@ -100,7 +101,9 @@ def _is_slow(residuals: list[float], tolerance: float) -> bool:
 def line_search(potential: Potential, start: Point, direction: np.ndarray) -> tuple[Point, float]:
     """Backtrack to a point of lower energy. The length is 0 if there is none."""
     slope, length = start.gradient @ direction, 1.0
-    rounding = 1e-12 * (abs(start.energy) + 1e-3 * potential.space.height**2)
+    rounding = 1e-12 * (
+        abs(start.energy) + 1e-3 * potential.space.height**potential.space.dimensions
+    )
     while slope < 0 and length > 1e-9:
         trial = Point.at(potential, start.state + length * direction)
         rise = trial.energy - start.energy

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fem.material.constants import FIELD_PARAMETERS, Material
-from fem.material.solid import SolidLaw
+from fem.material.solid import solid_law
+from fem.material.well import Well, well_of
 from fem.rigs.rig import Rig
 
 
@@ -15,15 +16,18 @@ class Potential:
     def __init__(self, rig: Rig, material: Material, fields: Mapping[str, np.ndarray]) -> None:
         self.rig, self.space = rig, rig.space
         vertices = self.space.specimen.nvertices
-        self._fields = {
+        given = {
             name: np.broadcast_to(fields.get(name, getattr(material, name)), vertices)
-            / (1.0 if name == "beta" else material.mu)
             for name in FIELD_PARAMETERS
         }
-        self._law = SolidLaw(self.space.solid, self._fields, material.c / material.mu)
+        self._well = well_of(material)
+        self._at_vertices = _relative(given, self._well, material.mu)
+        at_points = {name: self.space.solid.at_points(values) for name, values in given.items()}
+        at_points = _relative(at_points, self._well, material.mu)
+        self._law = solid_law(self._well, at_points, material.c / material.mu)
         self._diffusion = 2 * material.d * material.nonlocal_length**2 / material.mu
         self._viscosity = material.eta / material.mu
-        self.vertex_areas = self.space.mass.matrix.sum(axis=1)[:vertices]
+        self.vertex_volumes = self.space.mass.matrix.sum(axis=1)[:vertices]
         start = self.space.nonlocal_dofs.start
         self.solid_nonlocal_dofs = slice(start, start + vertices)
         self.contact = rig.contact(material)
@@ -60,7 +64,14 @@ class Potential:
         return values
 
     def concavity(self, state: np.ndarray) -> np.ndarray:
-        """At each vertex of the solid, the double well's negative curvature that drag leaves."""
-        y, beta = 1 - state[self.solid_nonlocal_dofs], self._fields["beta"]
-        curvature = self._fields["alpha"] * (1.5 * y**2 - 3 * beta * y + beta**2)
+        """At each vertex of the solid, the well's negative curvature that drag leaves."""
+        y, scales = 1 - state[self.solid_nonlocal_dofs], self._at_vertices
+        curvature = self._well.curvature(y, scales["height"], scales["width"])
         return np.maximum(-curvature - self._drag, 0)
+
+
+def _relative(fields: Mapping[str, np.ndarray], well: Well, mu: float) -> dict[str, np.ndarray]:
+    """The law's parameters, with the moduli over the nominal μ."""
+    height, width = well.scales(fields["alpha"], fields["beta"])
+    moduli = {"mu": fields["mu"], "kappa": fields["kappa"], "height": height}
+    return {name: values / mu for name, values in moduli.items()} | {"width": width}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fem import compiled
 from fem.discrete.space import Space
 from fem.material.constants import Material
 from fem.nonlinear.equilibrium import Equilibrium
@@ -18,7 +19,7 @@ from fem.rigs.rig import Rig
 
 
 class Snapshot(NamedTuple):
-    """The solid's fields: u and J̃ at its vertices, and each triangle's mean J."""
+    """The solid's fields: u and J̃ at its vertices, and each cell's mean J."""
 
     displacement: np.ndarray
     nonlocal_ratio: np.ndarray
@@ -28,7 +29,7 @@ class Snapshot(NamedTuple):
     def of(cls, space: Space, state: np.ndarray) -> "Snapshot":
         count = space.specimen.nvertices
         return cls(
-            state[: 2 * count].reshape(-1, 2).copy(),
+            space.displacement(state)[:count].copy(),
             state[space.nonlocal_dofs][:count].copy(),
             space.solid.volume_ratio(state),
         )
@@ -36,7 +37,10 @@ class Snapshot(NamedTuple):
 
 @dataclass
 class Response:
-    """The force at each station: NaN from where a solve failed, and `message` says why."""
+    """The force at each station: NaN from where a solve failed.
+
+    `message` says why it failed, or what a reader of a finished curve should know.
+    """
 
     force: np.ndarray
     snapshots: dict[int, Snapshot] = field(default_factory=dict)
@@ -76,10 +80,16 @@ def solve(
                 response.snapshots[index] = Snapshot.of(rig.space, stepper.state)
             if observe:
                 observe(index, stepper.state)
+        response.message = stepper.remark
     except _Stopped as stop:
         response.status, response.message = stop.args
     response.counts = stepper.equilibrium.counts
     return response
+
+
+def _clock() -> float:
+    """Seconds that stand still while kernels compile."""
+    return time.monotonic() - compiled.seconds_compiling()
 
 
 class _Stepper:
@@ -87,11 +97,12 @@ class _Stepper:
 
     def __init__(self, potential: Potential, settings: Settings, memory: float) -> None:
         self._potential, self._settings = potential, settings
-        self._deadline = time.monotonic() + (settings.time_limit or math.inf)
+        self._deadline = _clock() + (settings.time_limit or math.inf)
         self.equilibrium = Equilibrium(potential, settings, memory, self._check_time)
         self.state, self.force, self._depth = potential.space.undeformed(), 0.0, potential.rig.start
         self._height = potential.space.height
         self._step = settings.max_step * self._height
+        self.remark = ""
         self._slopes: list[tuple[np.ndarray, float]] = []
 
     def advance_to(self, station: float) -> None:
@@ -119,6 +130,7 @@ class _Stepper:
         guess = self._predict(move)
         found = self.equilibrium.find(guess) if np.isfinite(guess.energy) else None
         if found is not None:
+            self._check_overlap(found.state, self._depth + move)
             self._slopes = [((found.state - self.state) / move, move), *self._slopes[:1]]
             self.state = found.state
             self.force = potential.contact.force(found.state, found.gradient)
@@ -139,8 +151,19 @@ class _Stepper:
                 guesses.append(guesses[1] + bend * (slope - older))
         return min((Point.at(self._potential, each) for each in guesses), key=lambda p: p.energy)
 
+    def _check_overlap(self, state: np.ndarray, depth: float) -> None:
+        overlap = self._potential.rig.overlap(state, depth)
+        if overlap and overlap.ends_test:
+            raise _Stopped(
+                "self_contact",
+                f"{overlap.what} at displacement {depth:.5g}, and the model has no contact there: "
+                f"end loading.path by {self._depth:.5g}",
+            )
+        if overlap and not self.remark:
+            self.remark = f"from displacement {depth:.3g}, {overlap.what}"
+
     def _check_time(self) -> None:
-        if time.monotonic() > self._deadline:
+        if _clock() > self._deadline:
             raise _Stopped(
                 "timeout",
                 f"the time limit of {self._settings.time_limit:g} s ran out at displacement "

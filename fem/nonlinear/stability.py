@@ -19,7 +19,7 @@ def leave_saddle(tangent: Tangent, point: Point) -> Point | None:
     """
     potential = tangent.potential
     unstable = potential.concavity(point.state) > 0
-    if np.average(unstable, weights=potential.vertex_areas) < _SUSPECT_SHARE:
+    if np.average(unstable, weights=potential.vertex_volumes) < _SUSPECT_SHARE:
         return None
     mode = _softest_mode(tangent, point)
     if mode is None:

@@ -43,7 +43,7 @@ class Tangent:
         diagonal = values[positions]
         concavity = np.zeros(len(state))
         concavity[potential.solid_nonlocal_dofs] = (
-            potential.concavity(state) * potential.vertex_areas
+            potential.concavity(state) * potential.vertex_volumes
         )
         for shift in range(max(self.shift - 1, 0), len(_SHIFTS)):
             cancelled, damping = _SHIFTS[shift]

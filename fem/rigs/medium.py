@@ -6,8 +6,8 @@ from skfem.models import laplace
 
 from fem.discrete.assembly import Region
 from fem.discrete.space import Space
-from fem.material.constants import Material
-from fem.material.medium_law import Medium, MediumLaw
+from fem.material.constants import Material, Medium
+from fem.material.medium import medium_law
 from fem.mesh.surroundings import CLEARANCE, surround
 from fem.rigs.rig import Contact, Rig
 
@@ -28,11 +28,11 @@ class MediumIndentation(Rig):
         whole, center = surround(mesh, radius)
         space = Space(mesh, whole)
         super().__init__(space)
+        self.confine()
         self.medium, self.start = medium, -CLEARANCE * space.height
         elements = space.medium_elements
-        basis = skfem.Basis(whole, skfem.ElementTriP2(), elements=elements, quadrature=_QUADRATURE)
-        self.region = Region(basis, space.medium_dofs, space.pattern)
-        laplacian = laplace.assemble(space.basis(skfem.ElementTriP1(), elements))
+        self.region = Region(whole, elements, space.medium_dofs, space.pattern, _QUADRATURE)
+        laplacian = laplace.assemble(space.linear_basis(elements))
         auxiliary_dofs = slice(space.nonlocal_dofs.stop, space.size)
         self.smoothing = [
             (dofs, space.block(laplacian, dofs)) for dofs in (space.nonlocal_dofs, auxiliary_dofs)
@@ -60,7 +60,7 @@ class Cushion(Contact):
     """
 
     def __init__(self, rig: MediumIndentation) -> None:
-        self._rig, self._law = rig, MediumLaw(rig.medium)
+        self._rig, self._law = rig, medium_law(rig.medium)
         self._smoothing = rig.medium.gamma * rig.medium.alpha_r * rig.space.height**2
         self.move_to(rig.start)
 

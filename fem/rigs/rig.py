@@ -1,11 +1,17 @@
 """Test rigs: the supports, and how the plate or indenter acts on the specimen."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from fem.discrete.space import Space
+from fem.discrete.space import UP, Space
 from fem.material.constants import Material
+
+
+class Overlap(NamedTuple):
+    what: str
+    ends_test: bool
 
 
 class Contact(ABC):
@@ -33,7 +39,7 @@ class Contact(ABC):
 
 
 class Rig(ABC):
-    """Rollers on the sides and bottom. It holds nothing of a specimen, so solves can share it."""
+    """Rollers on the bottom. It holds nothing of a specimen, so solves can share it."""
 
     precision: type = np.float32
     """What the Cholesky factor needs."""
@@ -43,8 +49,14 @@ class Rig(ABC):
     def __init__(self, space: Space) -> None:
         self.space = space
         self.fixed = np.zeros(space.size, bool)
-        self.fixed[2 * space.side(1, far=False) + 1] = True
-        self.fixed[2 * space.side(0, far=False)] = self.fixed[2 * space.side(0, far=True)] = True
+        self.fixed[space.dofs(space.side(UP, far=False), UP)] = True
+        self.sideways = [axis for axis in range(space.dimensions) if axis != UP]
+
+    def confine(self) -> None:
+        """Put rollers on every side."""
+        for axis in self.sideways:
+            for far in (False, True):
+                self.fixed[self.space.dofs(self.space.side(axis, far), axis)] = True
 
     @abstractmethod
     def contact(self, material: Material) -> Contact:
@@ -53,3 +65,7 @@ class Rig(ABC):
     def safe_guess(self, state: np.ndarray, depth: float, move: float) -> np.ndarray:
         """A state after the move that meets the supports and inverts no element."""
         return state.copy()
+
+    def overlap(self, state: np.ndarray, depth: float) -> Overlap | None:
+        """Where the surface has passed through something that it has no contact with, if it has."""
+        return None

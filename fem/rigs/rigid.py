@@ -1,73 +1,87 @@
-"""Frictionless indentation by an exact circle, by an augmented Lagrangian."""
+"""Frictionless indentation by an exact circle or sphere, by an augmented Lagrangian."""
 
 import numpy as np
 import skfem
 
-from fem.discrete.space import Space
+from fem.discrete.space import UP, Space
+from fem.discrete.sparsity import locate
+from fem.discrete.surface import boundary_facets, facet_shapes, normals
 from fem.material.constants import Material
+from fem.material.well import well_of
 from fem.rigs.rig import Contact, Rig
 
-_POINTS = np.linspace(0, 1, 9)
-_BOOLE_WEIGHTS = np.array([7, 32, 12, 32, 14, 32, 12, 32, 7]) / 180
-_EDGE_SHAPES = np.array(
-    [(1 - _POINTS) * (1 - 2 * _POINTS), _POINTS * (2 * _POINTS - 1), 4 * _POINTS * (1 - _POINTS)]
-).T
 _PENALTY = 8.0  # the material's stiffness over the element size
 _GAP_TOLERANCE = 0.003  # element sizes
 
 
+def _facet_rule(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """Barycentric points that include a facet's corners, so that none slips in, and weights."""
+    if dimensions == 2:
+        along = np.linspace(0, 1, 9)
+        return np.c_[1 - along, along], np.array([7, 32, 12, 32, 14, 32, 12, 32, 7]) / 180
+    lattice = np.array([(i, j, 5 - i - j) for i in range(6) for j in range(6 - i)])
+    return lattice / 5, np.array([1, 3, 6])[(lattice > 0).sum(axis=1) - 1] / 75
+
+
 class RigidIndentation(Rig):
-    """A disc that touches the middle of the top at depth 0."""
+    """A disc or a ball that touches the middle of the top at depth 0. The sides are on rollers."""
 
-    def __init__(self, mesh: skfem.MeshTri, radius: float) -> None:
+    def __init__(self, mesh: skfem.Mesh, radius: float) -> None:
         super().__init__(Space(mesh))
-        self.radius = radius
-        nodes = np.vstack([mesh.facets, mesh.nvertices + np.arange(mesh.nfacets)]).T
-        self.top_edges = nodes[np.isin(nodes[:, 2], self.space.side(1, far=True))]
+        self.confine()
+        self.radius, facets = radius, boundary_facets(self.space)
+        self.top_facets = facets[np.isin(facets, self.space.side(UP, far=True)).all(axis=1)]
 
-    def contact(self, material: Material) -> "Circle":
-        stiffness = 2 + (material.kappa + material.alpha * material.beta**2) / material.mu
-        return Circle(self, _PENALTY * stiffness / self.space.element_size)
+    def contact(self, material: Material) -> "Ball":
+        well = well_of(material)
+        at_rest = float(well.curvature(0.0, *well.scales(material.alpha, material.beta)))
+        stiffness = 2 + (material.kappa + max(at_rest, 0)) / material.mu
+        return Ball(self, _PENALTY * stiffness / self.space.element_size)
 
 
-class Circle(Contact):
-    """∫ max(0, λ − k gap)² / 2k over the top, at nine points an edge."""
+class Ball(Contact):
+    """∫ max(0, λ − k gap)² / 2k over the top."""
 
     def __init__(self, rig: RigidIndentation, penalty: float) -> None:
-        self._space, self._radius, self._least_penalty = rig.space, rig.radius, penalty
-        self._dofs = 2 * rig.top_edges[:, :, None] + np.arange(2)
-        self._positions = rig.space.nodes.T[rig.top_edges]
-        lengths = np.abs(self._positions[:, 1, 0] - self._positions[:, 0, 0])
-        self._weights = lengths[:, None] * _BOOLE_WEIGHTS
+        space, n = rig.space, rig.space.dimensions
+        self._space, self._radius, self._least_penalty = space, rig.radius, penalty
+        self._dofs = n * rig.top_facets[:, :, None] + np.arange(n)
+        self._positions = space.nodes.T[rig.top_facets]
+        points, weights = _facet_rule(n)
+        self._shapes = facet_shapes(points)
+        self._weights = np.abs(normals(self._positions[:, :n])[:, UP, None]) * weights
         self._multipliers = np.zeros_like(self._weights)
-        self._upper = np.triu_indices(6)
-        rows, columns = (self._dofs.reshape(-1, 6)[:, index] for index in self._upper)
-        self._entries = rig.space.pattern.locate(rows, columns)
+        self._upper = np.triu_indices(self._dofs[0].size)
+        flat = self._dofs.reshape(len(self._dofs), -1)
+        self._entries = locate(space.pattern, *(flat[:, index] for index in self._upper))
         self.move_to(0.0)
 
     def force(self, state: np.ndarray, gradient: np.ndarray) -> float:
         normal = self._touch(state)[1]
-        return float(0.0 - (self._weights * self._multipliers * normal[..., 1]).sum())
+        return float(0.0 - (self._weights * self._multipliers * normal[..., UP]).sum())
 
     def move_to(self, depth: float) -> None:
         super().move_to(depth)
         self._penalty = self._least_penalty
+        self._center = self._space.corner + self._space.extent / 2
+        self._center[UP] += self._space.height / 2 + self._radius - depth
 
     def add_gradient(self, state: np.ndarray, gradient: np.ndarray) -> float:
         pressure, normal, _ = self._touch(state)
         traction = (self._weights * pressure)[..., None] * normal
-        np.subtract.at(gradient, self._dofs, _EDGE_SHAPES.T @ traction)
+        np.subtract.at(gradient, self._dofs.ravel(), (self._shapes.T @ traction).ravel())
         return float((self._weights * pressure**2).sum() / (2 * self._penalty))
 
     def add_tangent(self, state: np.ndarray, values: np.ndarray) -> None:
-        pressure, normal, distance = self._touch(state)
+        touch = self._touch(state)
+        pressed = touch[0].any(axis=1)
+        pressure, normal, distance = (each[pressed] for each in touch)
         along = normal[..., :, None] * normal[..., None, :]
         stiffness = (self._penalty * (pressure > 0))[..., None, None] * along
-        stiffness -= (pressure / distance)[..., None, None] * (np.eye(2) - along)
-        matrices = np.einsum(
-            "eq,qa,qb,eqij->eaibj", self._weights, _EDGE_SHAPES, _EDGE_SHAPES, stiffness
-        ).reshape(-1, 6, 6)
-        np.add.at(values, self._entries, matrices[:, *self._upper])
+        stiffness -= (pressure / distance)[..., None, None] * (np.eye(len(self._center)) - along)
+        weights, size = self._weights[pressed], self._dofs[0].size
+        matrices = np.einsum("eq,qa,qb,eqij->eaibj", weights, self._shapes, self._shapes, stiffness)
+        np.add.at(values, self._entries[pressed], matrices.reshape(-1, size, size)[:, *self._upper])
 
     def settle(self, state: np.ndarray) -> bool:
         pressure = self._touch(state)[0]
@@ -79,10 +93,8 @@ class Circle(Contact):
         return False
 
     def _touch(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Pressure, the disc's outward normal, and distance from its centre, at each point."""
-        center = self._space.corner + np.array([self._space.width / 2, self._space.height])
-        center[1] += self._radius - self.depth
-        offset = _EDGE_SHAPES @ (self._positions + state[self._dofs]) - center
-        distance = np.hypot(offset[..., 0], offset[..., 1])
+        """Pressure, the ball's outward normal, and distance from its centre, at each point."""
+        offset = self._shapes @ (self._positions + state[self._dofs] - self._center)
+        distance = np.sqrt(np.einsum("eqa,eqa->eq", offset, offset))
         pressure = np.maximum(self._multipliers - self._penalty * (distance - self._radius), 0)
         return pressure, offset / distance[..., None], distance

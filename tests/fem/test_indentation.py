@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 import skfem
 
-from fem.material.constants import Material
-from fem.material.medium_law import Medium
+from fem.material.constants import Material, Medium
 from fem.mesh.generated import structured_mesh, unstructured_mesh
 from fem.nonlinear.path import stations
 from fem.nonlinear.settings import Settings
@@ -17,7 +16,7 @@ def surface(rig, state):
     s = np.linspace(0, 1, 41)[:, None, None]
     start, end, middle = (
         rig.space.nodes.T + state[: rig.space.nonlocal_dofs.start].reshape(-1, 2)
-    )[rig.top_edges.T]
+    )[rig.top_facets.T]
     return (
         start * (1 - s) * (1 - 2 * s) + end * s * (2 * s - 1) + middle * 4 * s * (1 - s)
     ).reshape(-1, 2)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fem.discrete.coarsening import coarsening
 from fem.linear import LinearSolver
 from fem.linear.cholesky import Cholesky
 from fem.linear.multigrid import Multigrid
@@ -28,4 +29,4 @@ def choose(unknowns: int, memory: float) -> str:
 def linear_solver(name: str, rig: Rig, free: np.ndarray, memory: float) -> LinearSolver:
     if (choose(rig.space.size, memory) if name == "auto" else name) == "cholesky":
         return Cholesky(rig.space.fronts, rig.precision)
-    return Multigrid(rig.space, free)
+    return Multigrid(rig.space.pattern, coarsening(rig.space), free)

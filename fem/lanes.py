@@ -1,0 +1,235 @@
+"""SIMD registers as a Numba type, so that a kernel written for one element does eight at once.
+
+LLVM will not vectorize a whole element's work by itself. A `Lanes` value is 64 bytes of one float
+type, which LLVM splits into as many of the processor's registers as it takes.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from fem.compiled import inlined
+
+WIDTH = 8
+"""Lanes of double precision. Single precision has twice as many."""
+_INT = ir.IntType(32)
+_FLAGS = ("contract",)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype, self.count = dtype, 64 * WIDTH // dtype.bitwidth
+        super().__init__(f"Lanes({dtype})")
+
+    @property
+    def llvm(self) -> ir.VectorType:
+        return ir.VectorType(ir.DoubleType() if self.count == WIDTH else ir.FloatType(), self.count)
+
+    @property
+    def suffix(self) -> str:
+        return f"v{self.count}f{self.dtype.bitwidth}"
+
+
+_DOUBLES = Lanes(types.float64)
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+def _spread(builder: Any, value: Any, count: int) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, count), None)
+    first = builder.insert_element(empty, value, _INT(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, count), None))
+
+
+def _as_lanes(context: Any, builder: Any, signature: Any, values: Any, kind: Lanes) -> list[Any]:
+    return [
+        value
+        if given == kind
+        else _spread(builder, context.cast(builder, value, given, kind.dtype), kind.count)
+        for value, given in zip(values, signature.args, strict=True)
+    ]
+
+
+def _llvm(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
+    kind = ir.FunctionType(result, [each.type for each in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, arguments, **options)
+
+
+def _define_arithmetic(function: Callable, instruction: str) -> None:
+    def result(first: Any, second: Any) -> Lanes | None:
+        return next((each for each in (first, second) if isinstance(each, Lanes)), None)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _as_lanes(context, builder, signature, values, signature.return_type)
+        return getattr(builder, instruction)(*operands, flags=_FLAGS)
+
+    type_callable(function)(lambda _: result)
+    for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(function, *pair)(generate)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_arithmetic(getattr(operator, _name), _instruction)
+    _define_arithmetic(getattr(operator, f"i{_name}"), _instruction)
+
+
+def _operation(function: Callable) -> Any:
+    return intrinsic(prefer_literal=True)(function)
+
+
+@_operation
+def filled(_: Any, number: Any) -> Any:
+    """A float in every lane."""
+    kind = Lanes(number)
+    return kind(number), lambda _, builder, __, values: _spread(builder, values[0], kind.count)
+
+
+@_operation
+def scratch(_: Any, count: Any) -> Any:
+    """Room on the stack for a constant number of double lanes, not yet set."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        return cgutils.alloca_once(builder, _DOUBLES.llvm, size=count.literal_value)
+
+    return types.CPointer(_DOUBLES)(count), generate
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    place = builder.gep(array.data, [values[1]])
+    return builder.bitcast(place, Lanes(signature.args[0].dtype).llvm.as_pointer())
+
+
+@_operation
+def load(_: Any, array: Any, _start: Any) -> Any:
+    """The lanes from a flat position of a contiguous array on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return Lanes(array.dtype)(array, types.intp), generate
+
+
+@_operation
+def store(_: Any, array: Any, _start: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+
+    return types.void(array, types.intp, Lanes(array.dtype)), generate
+
+
+def _indexed(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The addresses of array[indices[start]], array[indices[start + 1]] and so on."""
+    array, indices = (
+        context.make_array(kind)(context, builder, value).data
+        for kind, value in zip(signature.args[:2], values, strict=False)
+    )
+    first = builder.gep(indices, [values[2]])
+    found = [builder.load(builder.gep(first, [_INT(lane)])) for lane in range(WIDTH)]
+    return [builder.gep(array, [builder.zext(each, cgutils.intp_t)]) for each in found]
+
+
+@_operation
+def gather(_: Any, array: Any, indices: Any, _start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = ir.Constant(_DOUBLES.llvm, None)
+        for lane, address in enumerate(_indexed(context, builder, signature, values)):
+            lanes = builder.insert_element(lanes, builder.load(address), _INT(lane))
+        return lanes
+
+    return _DOUBLES(array, indices, types.intp), generate
+
+
+@_operation
+def scatter_add(_: Any, array: Any, indices: Any, _start: Any, _lanes: Any) -> Any:
+    """One lane after another, since indices may repeat."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        for lane, address in enumerate(_indexed(context, builder, signature, values)):
+            part = builder.extract_element(values[3], _INT(lane))
+            builder.store(builder.fadd(builder.load(address), part), address)
+
+    return types.void(array, indices, types.intp, _DOUBLES), generate
+
+
+@_operation
+def total(_: Any, lanes: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        name, kind = f"vector.reduce.fadd.{lanes.suffix}", lanes.llvm.element
+        return _llvm(builder, name, kind, kind(-0.0), values[0], fastmath=("reassoc",))
+
+    return lanes.dtype(lanes), generate
+
+
+@_operation
+def extent(_: Any, lanes: Any) -> Any:
+    """The least and the greatest lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        names = (f"vector.reduce.{end}.{lanes.suffix}" for end in ("fmin", "fmax"))
+        ends = [_llvm(builder, name, lanes.llvm.element, values[0]) for name in names]
+        return context.make_tuple(builder, signature.return_type, ends)
+
+    return types.UniTuple(lanes.dtype, 2)(lanes), generate
+
+
+@_operation
+def if_above(_: Any, lanes: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then` if lanes > limit else `otherwise`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right, *choices = _as_lanes(context, builder, signature, values, lanes)
+        return builder.select(builder.fcmp_ordered(">", left, right), *choices)
+
+    return lanes(lanes, limit, then, otherwise), generate
+
+
+@_operation
+def exp(_: Any, lanes: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _llvm(builder, f"exp.{lanes.suffix}", lanes.llvm, values[0])
+
+    return lanes(lanes), generate
+
+
+@_operation
+def _split(_: Any, _lanes: Any) -> Any:
+    """m and e with lanes = m 2ᵉ and m between √½ and √2, from the bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(64), WIDTH)
+        bits, shift = builder.bitcast(values[0], whole), whole([52] * WIDTH)
+        power = builder.ashr(builder.sub(bits, whole([0x3FE6A09E667F3BCD] * WIDTH)), shift)
+        rest = builder.bitcast(builder.sub(bits, builder.shl(power, shift)), _DOUBLES.llvm)
+        short = builder.trunc(power, ir.VectorType(_INT, WIDTH))
+        parts = [rest, builder.sitofp(short, _DOUBLES.llvm)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_DOUBLES, 2)(_DOUBLES), generate
+
+
+_LOG_2 = math.log(2)
+
+
+@inlined
+def log(lanes: Any) -> Any:
+    """NaN unless positive. LLVM's own logarithm calls the C library lane by lane."""
+    mantissa, power = _split(lanes)
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    z2 = z * z
+    z4 = z2 * z2
+    # The series of 2 artanh z, in two halves that the processor overlaps.
+    even = 2.0 + z4 * (2 / 5 + z4 * (2 / 9 + z4 * (2 / 13 + z4 * (2 / 17))))
+    odd = 2 / 3 + z4 * (2 / 7 + z4 * (2 / 11 + z4 * (2 / 15 + z4 * (2 / 19))))
+    return if_above(lanes, 0.0, power * _LOG_2 + z * (even + z2 * odd), math.nan)
