@@ -49,7 +49,7 @@ class Hierarchy:
     def estimate(self, scales: Draws) -> np.ndarray:
         """θ for each draw of the scales."""
         gaps = [group.gap(scales) for group in self.groups]
-        return self.shift(gaps) + self._unseen @ self.prior_mean
+        return self.shift(gaps) + self.unseen @ self.prior_mean
 
     def shift(self, gaps: Sequence[np.ndarray]) -> np.ndarray:
         """The change of θ that best closes these gaps in each group's mean."""
@@ -57,7 +57,7 @@ class Hierarchy:
 
     def constants(self, scales: Draws, scores: np.ndarray) -> np.ndarray:
         """A draw of θ for each draw of the scales and each row of standard normal `scores`."""
-        covariance = self._unseen @ np.diag(self.prior_sd**2) @ self._unseen.T
+        covariance = self.unseen @ np.diag(self.prior_sd**2) @ self.unseen.T
         for group, gain in zip(self.groups, self._gains, strict=True):
             covariance = covariance + group.mean_covariance(scales, gain)
         root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(self.prior_sd)))
@@ -83,7 +83,7 @@ class Hierarchy:
         return np.split(gain, np.cumsum([len(each) for each in weights])[:-1], axis=1)
 
     @cached_property
-    def _unseen(self) -> np.ndarray:
+    def unseen(self) -> np.ndarray:
         """The part of θ that the curves leave to the prior."""
         seen = sum(gain @ g.jacobian for gain, g in zip(self._gains, self.groups, strict=True))
         return np.eye(len(self.prior_sd)) - seen

@@ -9,6 +9,7 @@ import numpy as np
 from ensemble.campaign.campaign import Campaign
 from ensemble.inverse.calibration.fit import MeanFit, linearized
 from ensemble.inverse.calibration.model import SCALE_KEYS, Model
+from ensemble.inverse.cheap import has_cheap_model
 from ensemble.inverse.search import Search
 from ensemble.inverse.solves import Solves
 from ensemble.inverse.variables import rounded, values_at
@@ -79,10 +80,23 @@ class Fitted:
         )
 
 
+def least_solves(model: Model) -> int:
+    """One round of correction, and the confirming campaigns."""
+    fit = MeanFit(model, _typical_scales(model))
+    campaigns = fit.campaigns(values_at(model.variables, model.start))
+    probes = sum(each.realizations for each in campaigns if not has_cheap_model(each))
+    search = sum(each.realizations for each in campaigns) + probes * (len(model.variables) + 1)
+    return search + fit.disorder_solves + model.realizations * len(campaigns)
+
+
+def _typical_scales(model: Model) -> dict[str, float]:
+    return {name: float(prior.value(np.zeros(()))) for name, prior in model.priors.items()}
+
+
 def infer(model: Model, solves: Solves) -> Fitted:
     """The mean curve depends a little on the scales, and their fit on the mean, so each is fitted
     in turn: first on the cheap model alone, and then with finite elements."""
-    scales = {name: float(prior.value(np.zeros(()))) for name, prior in model.priors.items()}
+    scales = _typical_scales(model)
     search = Search(fit := MeanFit(model, scales), solves, point := model.start)
     chain = None
     if all(search.is_cheap):

@@ -64,7 +64,10 @@ class Model:
         self.main = max(pressed, key=lambda each: each.strain[-1])
         # Validates what was given, and turns such values as "10%" into numbers.
         checked = Campaign(heterogeneity={}, scatter={}, units=units).with_settings(self.given)
-        self.seed, self.realizations = checked.seed, self.given.get("realizations", 64)
+        self.seed = checked.seed
+        self.realizations = checked.realizations if "realizations" in self.given else 64
+        if self.realizations < 8:
+            raise InputError("realizations: it takes 8 or more to confirm a calibration; raise it")
         if "material.well" in self.given and not self.is_tabulated:
             raise InputError("material.well: is a table, so leave out --well quartic")
         for key in {"material.alpha", "material.beta"} & {*self.given, *self.bounds}:
@@ -215,3 +218,11 @@ def _checked(key: str, ends: Any, settings: Mapping[str, Any]) -> tuple[float, f
         raise InputError(f"{key}: a bound is two rising numbers from 0 up, as in [0.02, 0.1]")
     Campaign().with_settings({key: upper})
     return lower, upper
+
+
+def parse_bound(text: str) -> tuple[str, list[str]]:
+    """The key and the ends of `key=low,high`."""
+    key, equals, ends = text.partition("=")
+    if not equals:
+        raise InputError(f"--bound {text}: write KEY=LOW,HIGH, as in heterogeneity.cv=0.02,0.1")
+    return key.strip(), ends.strip(" []").split(",")

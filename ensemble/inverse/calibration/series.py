@@ -153,7 +153,7 @@ def _series(
     else:
         names, flags = [f"realization {row}" for row in rows], []
     settings = _setting(contents, case, length, own)
-    settings["loading.path"] = [float(f"{strain[-1] * settings['specimen.height']:.10g}")]
+    settings["loading.strain"] = round(float(strain[-1]), 6)
     return Series(name, names, strain, stress, settings, notes, flags)
 
 

@@ -1,0 +1,86 @@
+"""How well a calibration reproduces one series: by finite elements, and with specimens left out."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ensemble.inverse.calibration.inference import Fitted
+from ensemble.inverse.calibration.series import Series
+from ensemble.inverse.solves import Solved
+from uq import envelopes, posterior, ragged
+from uq.unknowns import Split
+
+LEVEL = 0.9
+MOST_LEFT_OUT = 10
+_DRAWS = 256
+
+
+def rms(values: np.ndarray) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """Errors and scatters are rms along the curve, as shares of the series' plateau."""
+
+    series: Series
+    solved: Solved
+    left_out: dict[int, np.ndarray]
+    """The lower edge, center and upper edge of a specimen, as the others predict it."""
+
+    @cached_property
+    def curves(self) -> np.ndarray:
+        return self.series.resampled(self.solved.case, self.solved.force)
+
+    @property
+    def band(self) -> envelopes.Envelope:
+        return envelopes.pointwise_prediction(self.curves, LEVEL)
+
+    @property
+    def error(self) -> float:
+        return rms(self.curves.mean(axis=0) - self.series.mean) / self.series.plateau
+
+    @property
+    def measured_scatter(self) -> float:
+        return rms(ragged.moments(self.series.stress)[2]) / self.series.plateau
+
+    @property
+    def scatter(self) -> float:
+        return rms(self._split.scatter) / self.series.plateau
+
+    @property
+    def unknown(self) -> float:
+        return rms(self._split.unknown) / self.series.plateau
+
+    def held(self, specimen: int) -> float:
+        """The share of a left-out specimen's points, past the origin, that lie in its band."""
+        (lower, _, upper), curve = self.left_out[specimen][:, 1:], self.series.stress[specimen, 1:]
+        return float(np.sum((lower <= curve) & (curve <= upper)) / max(np.isfinite(curve).sum(), 1))
+
+    @property
+    def coverage(self) -> float:
+        shares = [self.held(specimen) for specimen in self.left_out]
+        return float(np.mean(shares)) if shares else math.nan
+
+    @cached_property
+    def _split(self) -> Split:
+        settings = self.solved.case.settings
+        rows = max(map(len, settings.samples.values()), default=1)
+        tests = settings.calibration.specimens if settings.calibration else None
+        return Split(self.curves, self.solved.rows, rows, tests)
+
+
+def left_out(fitted: Fitted, number: int) -> dict[int, np.ndarray]:
+    """The posterior is sampled again without each specimen, on the corrected cheap model."""
+    model, series, bands = fitted.model, fitted.model.series[number], {}
+    count = len(series.stress)
+    for specimen in range(min(count, MOST_LEFT_OUT) if count > 2 else 0):
+        others = fitted.hierarchy.without(number, specimen)
+        chain = posterior.sample(others.log_likelihood, model.priors, model.seed, fitted.chain, 1)
+        generator = np.random.default_rng(model.seed)
+        band = others.prediction(number, chain.draws(_DRAWS), LEVEL, generator)
+        bands[specimen] = band * series.plateau
+    return bands

@@ -1,0 +1,104 @@
+"""What a user must hear about a calibration: before it starts, and once it is confirmed."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ensemble.inverse.calibration.agreement import Agreement
+from ensemble.inverse.calibration.inference import Fitted
+from ensemble.inverse.calibration.series import Series
+from uq.errors import InputError
+
+_ENOUGH_SPECIMENS = 5
+_POOR = 0.05
+
+
+def require_compression(series: Sequence[Series]) -> None:
+    for each in series:
+        if not each.plateau > 0.002 * np.abs(each.mean).max():
+            raise InputError(
+                f"{each.name}: carries no load from 20% to 40% strain, so these are not compression "
+                "curves of a foam; check the columns and the sign with `crushband report`"
+            )
+        ends = [curve[np.isfinite(curve)][-1:] for curve in each.stress]
+        if np.median(np.concatenate(ends)) < 0.2 * each.mean.max():
+            raise InputError(
+                f"{each.name}: the load falls away at the end, as when a specimen breaks, so these "
+                "are not compression curves of a foam; if they are, stop the fit before the fall, "
+                "as with --set loading.strain=0.3"
+            )
+
+
+def before(series: Sequence[Series]) -> Iterator[str]:
+    for each in series:
+        rises = [part[-1] - part[0] for part in np.array_split(each.mean, 5)]
+        stiffens = rises[-1] > 1.2 * max(min(rises[:-1]), 0) + 0.02 * each.plateau
+        if each.kind != "indentation" and not stiffens:
+            yield (
+                f"The curves of {each.name} never stiffen again. Either they stop before "
+                "densification, which is then not fitted, or they are not compression curves, and "
+                "the calibration means nothing."
+            )
+        if (count := len(each.stress)) < _ENOUGH_SPECIMENS:
+            effect = "is mostly assumed, not measured" if count < 3 else "is only roughly known"
+            yield (
+                f"{each.name} has too few specimens ({count}): their scatter {effect}. Test "
+                f"{_ENOUGH_SPECIMENS} or more."
+            )
+        if each.flags:
+            yield (
+                f"The import flagged specimens of {each.name}, and they are fitted like the rest "
+                f"({each.flags[0].rstrip('.')})."
+            )
+
+
+def is_poor(agreement: Agreement) -> bool:
+    return agreement.error > np.fmax(_POOR, 0.75 * agreement.measured_scatter)
+
+
+def after(fitted: Fitted, agreements: Sequence[Agreement]) -> Iterator[str]:
+    for each in agreements:
+        name, messages = each.series.name, each.solved.messages
+        if messages:
+            yield (
+                f"{len(messages)} of {len(messages) + len(each.curves)} confirming solves for "
+                f"{name} failed, and its figures leave them out ({messages[0]})."
+            )
+        if is_poor(each):
+            yield (
+                f"The fit to {name} is poor: the finite element mean is off by {each.error:.1%} "
+                f"of the plateau. {_remedy(fitted)}"
+            )
+        ratio = each.scatter / each.measured_scatter if each.measured_scatter > 0 else 1
+        if len(each.series.stress) > 2 and not 0.6 <= ratio <= 2:
+            yield (
+                f"The model's specimens scatter {ratio:.2g} times as much as those of {name}, so "
+                f"its bands are too {'narrow' if ratio < 1 else 'wide'}."
+            )
+        if each.coverage < 0.75:
+            yield (
+                f"The 90% bands hold only {each.coverage:.0%} of the points of left-out specimens "
+                f"of {name}. Look for a specimen that differs from the rest."
+            )
+    if not fitted.chain.has_converged:
+        yield (
+            f"The posterior has not converged ({convergence(fitted)}), so its intervals are "
+            "rough. Set or bound the constants that are weakly fixed."
+        )
+    if not fitted.has_settled:
+        yield (
+            "The search stopped before its finite element corrections had settled. The errors "
+            "given are still those of the written campaign."
+        )
+
+
+def convergence(fitted: Fitted) -> str:
+    return f"{fitted.chain.effective_size:.0f} effective draws, R-hat {fitted.chain.rhat:.2f}"
+
+
+def _remedy(fitted: Fitted) -> str:
+    if not fitted.model.is_tabulated:
+        return "The quartic suits few real foams: leave out `--well quartic`."
+    if len(fitted.model.series) > 1:
+        return "Calibrate each store alone, to see whether they are one foam."
+    return "Where the load falls slowly, try `--bound material.eta=LOW,HIGH` with larger values."

@@ -1,0 +1,92 @@
+"""The table of constants, each labelled as fitted, weakly fixed or assumed."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ensemble.inverse.calibration.agreement import LEVEL
+from ensemble.inverse.calibration.inference import Fitted
+from ensemble.inverse.calibration.model import CONSTANTS, SCALE_KEYS, Model
+from ensemble.inverse.variables import values_at
+from uq.replicates import CV, LENGTH
+
+FITTED, WEAK, ASSUMED = "fitted", "weakly fixed", "assumed"
+_DRAWS = 1000
+_NARROWED = 0.6  # of the prior's width
+_EDGE = 0.02
+
+
+class Constant(NamedTuple):
+    constant: str
+    label: str
+    estimate: float
+    lower: float
+    upper: float
+    note: str
+
+
+def constants(fitted: Fitted, is_poor: bool) -> pd.DataFrame:
+    """A row for each, with a 90% interval unless it is assumed."""
+    scales, points = fitted.draws(_DRAWS)
+    rows = [*_scales(fitted, scales, is_poor), *_variables(fitted, points), *_assumed(fitted)]
+    return pd.DataFrame(rows).set_index("constant")
+
+
+def has_two_sizes(model: Model) -> bool:
+    sizes = [each.size for each in model.series if len(each.stress) > 2] or [1]
+    return max(sizes) > 1.4 * min(sizes)
+
+
+def _scales(fitted: Fitted, draws: dict[str, np.ndarray], is_poor: bool) -> Iterator[Constant]:
+    model, medians, widths = fitted.model, fitted.chain.medians, fitted.chain.widths
+    for name, key in SCALE_KEYS.items():
+        prior = model.priors[name]
+        if prior.is_fixed:
+            if key in model.given:
+                yield _fixed(key, prior.lower, "set by you")
+            continue
+        label, note = (FITTED, "") if widths[name] < _NARROWED else (WEAK, "")
+        if name in (CV, LENGTH) and not has_two_sizes(model):
+            label, note = WEAK, "one size of specimen does not measure disorder"
+        elif name in (CV, LENGTH) and is_poor:
+            label, note = WEAK, "it soaks up the fit's error, and is not measured disorder"
+        elif medians[name] > prior.upper - 5 * _EDGE * (prior.upper - prior.lower):
+            label, note = WEAK, f"held by its upper bound, {prior.upper:g}"
+        yield Constant(key, label, medians[name], *_interval(draws[name]), note)
+
+
+def _variables(fitted: Fitted, points: np.ndarray) -> Iterator[Constant]:
+    model, center = fitted.model, fitted.center
+    left_to_prior = np.diag(fitted.hierarchy.unseen)
+    for number, variable in enumerate(model.variables):
+        label, note = FITTED, ""
+        if left_to_prior[number] > _NARROWED**2:
+            label, note = WEAK, "the curves hardly depend on it"
+        elif not _EDGE < center[number] < 1 - _EDGE:
+            label, note = WEAK, "held by a bound"
+        elif variable.name == "material.mu" and not model.is_tabulated:
+            label, note = WEAK, "it rests on the assumed ratio of kappa to mu"
+        ends = map(variable.value, _interval(points[:, number]))
+        yield Constant(variable.name, label, variable.value(center[number]), *ends, note)
+
+
+def _assumed(fitted: Fitted) -> Iterator[Constant]:
+    model = fitted.model
+    values = values_at(model.variables, fitted.center)
+    material = model.material(values)
+    for key in CONSTANTS:
+        if key in material and key not in values:
+            follows_mu = key not in model.assumed
+            note = "set by you" if key in model.given else "in proportion to mu" * follows_mu
+            yield _fixed(key, float(material[key]), note)
+
+
+def _fixed(key: str, value: float, note: str) -> Constant:
+    return Constant(key, ASSUMED, value, np.nan, np.nan, note)
+
+
+def _interval(draws: np.ndarray) -> tuple[float, float]:
+    lower, upper = np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return float(lower), float(upper)

@@ -1,0 +1,108 @@
+"""A calibration, from stores to a campaign file and a report."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from distributed import Client
+
+from ensemble.analysis.results import Results
+from ensemble.campaign.campaign import Campaign
+from ensemble.inverse.calibration import advice, cautions, result
+from ensemble.inverse.calibration.agreement import Agreement, left_out
+from ensemble.inverse.calibration.constants import constants
+from ensemble.inverse.calibration.inference import Fitted, infer, least_solves
+from ensemble.inverse.calibration.model import Model
+from ensemble.inverse.calibration.report import write_report
+from ensemble.inverse.calibration.result import Calibration
+from ensemble.inverse.calibration.series import Store, read_series
+from ensemble.inverse.files import write_campaign
+from ensemble.inverse.solves import Solves, solving
+from ensemble.running.resources import Resources
+from ensemble.threads import one_blas_thread
+from uq.errors import InputError
+
+
+def calibrate(
+    stores: Store | Sequence[Store],
+    out: str | os.PathLike[str],
+    *,
+    case: int | Sequence[int] | None = None,
+    well: str = "tabulated",
+    settings: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    solves: int | None = None,
+    client: Client | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    wait: float | None = None,
+    progress: bool = True,
+) -> Calibration:
+    """Fit a campaign to replicate tests, and write `out`/campaign.toml and `out`/report.html.
+
+    Several `stores` are fitted together as one foam. `case` chooses a case of all of them, or of
+    each. `settings` fix dotted keys, `bounds` give keys a range to be fitted in, and `solves` is
+    the most finite element solves to spend. The rest is as for `run`. Running again resumes.
+    """
+    cases = [] if case is None else list(case) if isinstance(case, Sequence) else [case]
+    listed = [stores] if isinstance(stores, str | os.PathLike | Results) else list(stores)
+    model = model_of(listed, cases, well, settings or {}, bounds or {})
+    return execute(model, out, Resources(client, workers, scheduler, None, wait), solves, progress)
+
+
+def model_of(
+    stores: Sequence[Store],
+    cases: Sequence[int],
+    well: str,
+    settings: Mapping[str, Any],
+    bounds: Mapping[str, Sequence[float]],
+) -> Model:
+    series, units = read_series(stores, cases, settings)
+    cautions.require_compression(series)
+    return Model(series, units, well, settings, bounds)
+
+
+def execute(
+    model: Model,
+    out: str | os.PathLike[str],
+    resources: Resources,
+    budget: int | None,
+    progress: bool,
+) -> Calibration:
+    needed = least_solves(model)
+    if budget is not None and budget < needed:
+        raise InputError(f"solves: this calibration takes at least {needed}; raise it")
+    with solving(out, resources, budget, progress) as solves, one_blas_thread():
+        fitted = infer(model, solves)
+        names = ", ".join(each.name for each in model.series)
+        comment = (
+            f"Calibrated to {names}; see report.html. [scatter] is how specimens differ. The rows "
+            "of [uncertain.samples] are what is not known, and replace the same keys above: to "
+            "fix one, use --set or delete its column."
+        )
+        written = Campaign.from_toml(write_campaign(fitted.campaign(), solves.folder, comment))
+        agreements = [_confirm(fitted, written, n, solves) for n in range(len(model.series))]
+        doubt = advice.expected_doubt(fitted)
+        found = Calibration(
+            solves.folder,
+            written,
+            constants(fitted, any(map(cautions.is_poor, agreements))),
+            result.fit_table(agreements),
+            result.findings(model, agreements),
+            [*cautions.before(model.series), *cautions.after(fitted, agreements)],
+            advice.advice(fitted, doubt),
+        )
+    write_report(found, fitted, agreements, doubt, solves)
+    return found
+
+
+def _confirm(fitted: Fitted, written: Campaign, number: int, solves: Solves) -> Agreement:
+    series = fitted.model.series[number]
+    solves.say(f"Confirming {series.name} on fresh finite element specimens")
+    solved = solves.run(fitted.campaign(number) if number else written)
+    if len(solved.rows) < 3:
+        raise InputError(
+            f"the calibrated campaign cannot be confirmed, since its solves fail "
+            f"({solved.messages[0]}); narrow heterogeneity.cv with --bound, or set that key"
+        )
+    return Agreement(series, solved, left_out(fitted, number))
