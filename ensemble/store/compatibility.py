@@ -1,11 +1,11 @@
 """Whether a campaign may go on in an existing store."""
 
+import math
 from typing import Any
 
 from ensemble.campaign.campaign import Campaign, as_tables, flatten
 from ensemble.campaign.case import Case
 from ensemble.campaign.plan import Plan
-from ensemble.store.reader import Contents
 from uq.errors import InputError
 
 # These decide how much is solved and how hard the solver tries, not what the answer is.
@@ -13,6 +13,9 @@ _FREE_TO_CHANGE = (
     "name",
     "realizations",
     "precision.",
+    "design.",
+    "calibration.",
+    "sampling.control_variates",
     "sweep.",
     "mesh.file",  # compared by content instead
     "solver.linear",
@@ -24,30 +27,53 @@ _FREE_TO_CHANGE = (
 )
 
 
-def merged_cases(stored: Contents, plan: Plan, name: str) -> list[Case]:
-    """The stored cases, then the plan's new ones. Refuses a plan with other physics."""
-    before, after = _physics(stored.campaign), _physics(plan.campaign)
+def require_same_physics(stored: Campaign, campaign: Campaign, name: str) -> None:
+    """Both have every default filled in, so a key newer than the store may stay at its own."""
+    before, after = _physics(stored), _physics(campaign)
     differences = [
         f"{key} (stored {before.get(key, 'unset')}, now {after.get(key, 'unset')})"
         for key in sorted({*before, *after})
-        if before.get(key) != after.get(key)
+        if not _is_same(before.get(key), after.get(key))
     ]
-    cases = list(stored.cases)
+    if differences:
+        raise _differing(name, ", ".join(differences))
+
+
+def merged_cases(stored: list[Case], plan: Plan, name: str) -> tuple[list[Case], list[int]]:
+    """The stored cases, then the plan's new ones; and the number that each of the plan's has."""
+    cases, numbers = list(stored), []
+    exact = {repr(sorted(case.values.items())): number for number, case in enumerate(stored)}
     for case in plan.cases:
-        known = next((each for each in stored.cases if each.values == case.values), None)
-        if known is None:
+        near = (n for n, each in enumerate(stored) if _is_same(each.values, case.values))
+        number = exact.get(repr(sorted(case.values.items())))
+        number = next(near, len(cases)) if number is None else number
+        numbers.append(number)
+        if number == len(cases):
             cases.append(case)
         # A new case is held against the first, unless the sweep itself changes the file.
-        twin = known or (None if "mesh.file" in case.values else stored.cases[0])
-        from_file = twin and (case.settings.mesh.file or twin.settings.mesh.file)
-        if twin and from_file and twin.geometry != case.geometry:
-            differences.append("mesh.file (its contents)")
-    if differences:
-        raise InputError(
-            f"{name} holds a campaign that differs in {', '.join(dict.fromkeys(differences))}; "
-            "restore that, or write to a new store"
-        )
-    return cases
+        is_another_file = number >= len(stored) and {"mesh.file", "mesh.up"} & set(case.values)
+        twin = stored[number if number < len(stored) else 0]
+        from_file = case.settings.mesh.file or twin.settings.mesh.file
+        if from_file and not is_another_file and twin.geometry != case.geometry:
+            raise _differing(name, "mesh.file (its contents)")
+    return cases, numbers
+
+
+def _differing(name: str, keys: str) -> InputError:
+    return InputError(
+        f"{name} holds a campaign that differs in {keys}; restore that, or write to a new store"
+    )
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    """But for rounding: `np.arange` gives 0.30000000000000004 where a person types 0.3."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_is_same(first[k], second[k]) for k in first)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_is_same, first, second))
+    if {type(first), type(second)} in ({float}, {int, float}):
+        return math.isclose(first, second, rel_tol=1e-13, abs_tol=1e-15)
+    return bool(first == second)
 
 
 def _physics(campaign: Campaign) -> dict[str, Any]:

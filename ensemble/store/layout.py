@@ -1,5 +1,6 @@
-"""What a store holds: format version 1."""
+"""What a store holds: format version 2."""
 
+import zlib
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from fem.nonlinear.settings import Counts
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FORMAT_KEY = "crushband_format_version"
-STATUSES = ("pending", "ok", "diverged", "timeout", "error", "lost")
+STATUSES = ("pending", "ok", "diverged", "timeout", "error", "lost", "self_contact")
 PENDING, OK = 0, 1
 COUNTERS = tuple(each.name for each in fields(Counts))
 
@@ -18,6 +19,14 @@ class Variable(NamedTuple):
     dims: tuple[str, ...]
     dtype: Any
     description: str
+
+    @property
+    def is_per_realization(self) -> bool:
+        return self.dims[:2] == ("case", "realization")
+
+    @property
+    def is_float(self) -> bool:
+        return self.dtype is not str and np.dtype(self.dtype).kind == "f"
 
 
 def _per_realization(dims: str, dtype: Any, description: str) -> Variable:
@@ -29,8 +38,8 @@ def _per_case(dims: str, dtype: Any, description: str) -> Variable:
 
 
 RESULTS = {
-    "force": _per_realization("step", "f8", "force over the nominal mu, positive in compression"),
-    "dense_area": _per_realization("step", "f4", "undeformed area in the dense phase"),
+    "force": _per_realization("step", "f8", "positive in compression; N, or over the nominal mu"),
+    "dense_area": _per_realization("step", "f4", "undeformed area or volume of the dense phase"),
     "inputs": _per_realization("input", "f8", "drawn values of the uncertain keys"),
     "realized_cv": _per_realization("parameter", "f8", "CV of each random field of the specimen"),
     "solver_counts": _per_realization("counter", "f4", "work of the solve"),
@@ -39,9 +48,11 @@ RESULTS = {
     "material": _per_realization("parameter vertex", "f4", "material fields"),
     "deformation": _per_realization("snapshot vertex axis", "f4", "displacement u"),
     "nonlocal_ratio": _per_realization("snapshot vertex", "f4", "nonlocal volume ratio"),
-    "volume_ratio": _per_realization("snapshot triangle", "f4", "mean J of each triangle"),
+    "volume_ratio": _per_realization("snapshot triangle", "f4", "mean J of each element"),
 }
 STATUS = _per_realization("", "i1", "written last: anything but pending is a whole realization")
+FIELDS = ("material", "deformation", "nonlocal_ratio", "volume_ratio")
+CHECKSUMS = _per_realization("checked", "u4", "CRC-32 of each variable of the realization")
 CASES = {
     "swept_values": _per_case("", str, "the case's swept keys and values, as JSON"),
     "planned": _per_case("", "i8", "realizations wanted"),
@@ -50,6 +61,28 @@ CASES = {
     "points": _per_case("vertex axis", "f8", "undeformed coordinates"),
     "triangles": _per_case("triangle corner", "i4", "vertex numbers, padded with zeros"),
     "mesh_fields": _per_case("parameter vertex", "f8", "point data of the mesh file"),
+}
+MESH = ("points", "triangles", "mesh_fields")
+IN_3D = {"triangles": "cells", "triangle": "cell"}
+"""What a store calls these once any of its cases is 3D."""
+
+MEASURED_RESULTS = {
+    "stress": _per_realization("step", "f8", "engineering stress in MPa, positive in compression"),
+    "force": _per_realization("step", "f8", "stress times the case's nominal area, in N"),
+    "specimen": _per_realization("", str, "the specimen's name"),
+    "source": _per_realization("", str, "the file that it came from"),
+    "height": _per_realization("", "f8", "mm, or NaN if not known"),
+    "area": _per_realization("", "f8", "mm2, or NaN if not known"),
+    "corrections": _per_realization("", str, "what was done to the raw rows, one to a line"),
+    "flags": _per_realization("", str, "what looks doubtful, one to a line"),
+}
+MEASURED_CASES = {
+    "swept_values": CASES["swept_values"],
+    "planned": _per_case("", "i8", "specimens"),
+    "strain": _per_case("step", "f8", "engineering strain, positive in compression"),
+    "displacement": _per_case("step", "f8", "strain times the case's nominal height, in mm"),
+    "nominal_height": _per_case("", "f8", "the specimens' mean height in mm, or NaN"),
+    "nominal_area": _per_case("", "f8", "the specimens' mean area in mm2, or NaN"),
 }
 
 
@@ -61,6 +94,8 @@ class Record:
     index: int
     status: str
     values: dict[str, Any] = field(default_factory=dict)
+    cheap: tuple[str, dict[int, np.ndarray]] | None = None
+    """A cheap model's name, and its curves to keep, by specimen index."""
 
 
 def chunks(variable: Variable, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -68,9 +103,24 @@ def chunks(variable: Variable, shape: tuple[int, ...]) -> tuple[int, ...]:
     inner = tuple(max(size, 1) for size in shape)
     if variable.dims[0] != "case":
         return (65_536,)
-    if variable.dims[1:2] != ("realization",):
+    if not variable.is_per_realization:
         return (1024,) if len(shape) == 1 else (1, *inner[1:])
     item_bytes = 8 if variable.dtype is str else np.dtype(variable.dtype).itemsize
     row_bytes = item_bytes * int(np.prod(inner[2:]))
-    target = 1_000_000 if {"vertex", "triangle"} & set(variable.dims) else 200_000
+    target = 1_000_000 if {"vertex", "triangle", "cell"} & set(variable.dims) else 200_000
     return (1, int(np.clip(target // row_bytes, 1, 1024)), *inner[2:])
+
+
+def checksum(row: Any) -> int:
+    """Leaves out NaN, so that it holds when a later case lengthens the padding."""
+    if isinstance(row, str):
+        return zlib.crc32(row.encode())
+    values = np.ravel(row)
+    return zlib.crc32(values[~np.isnan(values)].tobytes())
+
+
+def blank(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """What stands where there is no value."""
+    if dtype is str:
+        return np.full(shape, "", object)
+    return np.full(shape, np.nan if np.dtype(dtype).kind == "f" else 0, dtype)

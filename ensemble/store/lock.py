@@ -1,7 +1,8 @@
 """One writer at a time, with nothing to clean up after one that dies.
 
-A local folder uses the operating system's lock, which ends with its process. Where there is none,
-as on an object store, the writer keeps renewing a lease.
+A local folder uses the operating system's lock, which ends with its process. The writer also keeps
+renewing a lease, since an object store has no lock, and a shared file system may have none, or one
+that other nodes do not see.
 """
 
 import json
@@ -10,34 +11,42 @@ import socket
 import threading
 import time
 import uuid
+import warnings
 from contextlib import suppress
 
 import filelock
 import psutil
 
+from ensemble.store.damage import StoreWarning
 from ensemble.store.location import Location
 from uq.errors import InputError
 
+LEASE = ".lease"
 _RENEWAL = 10.0
 _EXPIRY = 60.0
 
 
 class WriterLock:
     def __init__(self, location: Location) -> None:
-        self._location = location
         self._native = _native_lock(location)
-        self._lease = None if self._native else _Lease(location)
+        try:
+            self._lease = _Lease(location, has_lock=self._native is not None)
+        except BaseException:
+            self._unlock()
+            raise
 
     def check(self) -> None:
         """Raise if another writer has taken over, as after a long suspension."""
-        if self._lease and not self._lease.is_ours():
+        if not self._lease.is_ours():
             raise OSError("another run has taken the store over")
 
     def release(self) -> None:
+        self._lease.release()
+        self._unlock()
+
+    def _unlock(self) -> None:
         if self._native:
             self._native.release()
-        if self._lease:
-            self._lease.release()
 
 
 def _busy(location: Location, advice: str = "") -> InputError:
@@ -49,7 +58,10 @@ def _busy(location: Location, advice: str = "") -> InputError:
 def _native_lock(location: Location) -> filelock.BaseFileLock | None:
     if not location.is_local:
         return None
-    lock = filelock.FileLock(location.path(".lock"), timeout=0)
+    if filelock.FileLock is filelock.SoftFileLock:
+        return None
+    # A soft lock is a file that a killed run leaves behind, and that no other node can judge.
+    lock = filelock.FileLock(location.path(".lock"), timeout=0, fallback_to_soft=False)
     try:
         lock.acquire()
     except filelock.Timeout:
@@ -60,18 +72,21 @@ def _native_lock(location: Location) -> filelock.BaseFileLock | None:
 
 
 class _Lease:
-    def __init__(self, location: Location) -> None:
-        self._files, self._path = location.files, location.path(".lease")
+    def __init__(self, location: Location, has_lock: bool) -> None:
+        self._location, self._has_lock = location, has_lock
         self._identity = {"host": socket.gethostname(), "pid": os.getpid(), "id": uuid.uuid4().hex}
         busy = _busy(location, f" (a dead run's hold ends after {_EXPIRY:.0f} s)")
         holder = self._holder()
         if holder and self._is_alive(holder):
             raise busy
         try:
-            self._write("create" if holder is None else "overwrite")
+            if holder is None:
+                location.files.pipe_file(location.path(LEASE), self._content(), mode="create")
+            else:
+                location.put(LEASE, self._content())
         except FileExistsError:
             raise busy from None
-        if holder is not None:
+        if holder is not None and not has_lock:
             time.sleep(1)  # two runs may both have found it dead: the later write wins
         if not self.is_ours():
             raise busy
@@ -81,34 +96,51 @@ class _Lease:
 
     def is_ours(self) -> bool:
         holder = self._holder()
-        return holder is not None and holder.get("id", self._identity["id"]) == self._identity["id"]
+        if holder is None:
+            return self._has_lock
+        return holder.get("id", self._identity["id"]) == self._identity["id"]
 
     def release(self) -> None:
         self._released.set()
         self._renewer.join()
         with suppress(Exception):  # it expires by itself
             if self.is_ours():
-                self._files.rm_file(self._path)
+                self._location.remove(LEASE)
 
     def _holder(self) -> dict | None:
-        try:
-            return json.loads(self._files.cat_file(self._path))
-        except FileNotFoundError:
+        if (content := self._location.get(LEASE)) is None:
             return None
-        except json.JSONDecodeError:  # caught in the middle of a write
+        try:
+            return json.loads(content)
+        except ValueError:  # caught in the middle of a write
             return {}
 
     def _is_alive(self, holder: dict) -> bool:
-        if holder["host"] == self._identity["host"] and not psutil.pid_exists(holder["pid"]):
+        is_here = holder["host"] == self._identity["host"]
+        if time.time() - holder["renewed"] >= _EXPIRY:
             return False
-        return time.time() - holder["renewed"] < _EXPIRY
+        if not (self._has_lock and holder.get("has_lock")):
+            return not is_here or psutil.pid_exists(holder["pid"])
+        # Its lock is gone, so it is dead, unless each node has locks of its own.
+        return not is_here and self._is_renewed(holder)
 
-    def _write(self, mode: str) -> None:
-        content = json.dumps(self._identity | {"renewed": time.time()}).encode()
-        self._files.pipe_file(self._path, content, mode=mode)
+    def _is_renewed(self, holder: dict) -> bool:
+        message = (
+            f"{self._location.name}: was last held by a run on {holder['host']}; waiting up to "
+            f"{2 * _RENEWAL:.0f} s to see that it has ended"
+        )
+        warnings.warn(message, StoreWarning, stacklevel=2)
+        deadline = time.monotonic() + 2 * _RENEWAL
+        while (now := self._holder()) == holder and time.monotonic() < deadline:
+            time.sleep(_RENEWAL / 20)
+        return now not in (holder, None)
+
+    def _content(self) -> bytes:
+        state = {"renewed": time.time(), "has_lock": self._has_lock}
+        return json.dumps(self._identity | state).encode()
 
     def _renew(self) -> None:
         while not self._released.wait(_RENEWAL):
             with suppress(Exception):  # the next write to the store reports a lasting fault
                 if self.is_ours():
-                    self._write("overwrite")
+                    self._location.put(LEASE, self._content())

@@ -1,74 +1,91 @@
 """Opening a store, even while it is being written."""
 
-import json
+import warnings
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from ensemble.campaign.campaign import Campaign, fixed
 from ensemble.campaign.case import Case
-from ensemble.campaign.geometry import Geometry
-from ensemble.store import layout
+from ensemble.store import cheap, layout, lazy, measured, metadata, parcels
+from ensemble.store.damage import Damage, DamagedStore, StoreWarning, explain
+from ensemble.store.inspection import Inspection
 from ensemble.store.location import Location
-from fem.material.constants import FIELD_PARAMETERS
-from uq.errors import InputError
+
+_ATTEMPTS = 3
 
 
 class Contents:
-    """A store as it stood when it was opened."""
+    """A store as it stood when it was opened. What is damaged raises, and is never returned.
 
-    def __init__(self, location: Location) -> None:
-        not_a_store = InputError(
-            f"{location.name}: no crushband store is there; give the --out of `crushband run`"
-        )
-        if not location.has(".zmetadata"):
-            raise not_a_store
-        try:
-            self.raw = xr.open_zarr(location.zarr, consolidated=True, zarr_format=2, chunks=None)
-            version = self.raw.attrs.get(layout.FORMAT_KEY)
-            # Statuses are written last and read first, so whatever they call done is whole.
-            self.status: np.ndarray = self.raw["status"].values if version else np.empty(0)
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
-            raise InputError(f"{location.name}: is damaged ({error}); restore a copy") from None
-        if version is None:
-            raise not_a_store
-        if version > layout.FORMAT_VERSION:
-            raise InputError(f"{location.name}: has format version {version}; upgrade crushband")
-        self.campaign = Campaign(**json.loads(self.raw.attrs["campaign"]))
+    Opening surveys every variable, unless the store's own writer opens it.
+    """
+
+    def __init__(self, location: Location, survey: bool = True) -> None:
+        self.location = location
+        if survey:
+            self._inspection, found = surveyed(location, thorough=False)
+        else:
+            self._inspection = Inspection(metadata.read(location))
+            found = self._inspection.rows.status_damage
+        self._metadata = self._inspection.metadata
+        self.is_measured = self._metadata.is_measured
+        self.campaign = self._metadata.campaign
+        """A measured store's holds only its name."""
+        self.status: np.ndarray = self._inspection.rows.status
+        if not all(each.is_harmless for each in found):
+            lazy.refuse(self._inspection, found)
+        if found:
+            advice = explain(location.name, found, self.is_measured)
+            warnings.warn(f"{advice}. Statistics are not affected", StoreWarning, stacklevel=3)
+        if self.is_measured:
+            self.raw.load()  # the next import writes every array anew
 
     @cached_property
-    def dataset(self) -> xr.Dataset:
+    def raw(self) -> xr.Dataset:
         """Lazy, with everything blanked that belongs to a realization that was not yet whole."""
-        chunked = {
-            name: array.chunk(array.encoding["preferred_chunks"]) if array.size else array
-            for name, array in self.raw.data_vars.items()
-        }
-        dataset = self.raw.assign(chunked).assign(status=self.raw["status"].copy(data=self.status))
-        whole = dataset["status"] != layout.PENDING
-        if whole.all():
-            return dataset
-        for name, variable in layout.RESULTS.items():
-            dataset[name] = dataset[name].where(whole, "" if variable.dtype is str else np.nan)
+        dataset = lazy.as_dataset(self._inspection)
+        for key in self.swept_keys if self.is_measured else ():
+            if key not in dataset.variables:
+                dataset.coords[key] = "case", [case.values[key] for case in self.cases]
         return dataset
 
     @cached_property
+    def dataset(self) -> xr.Dataset:
+        """`raw` over Dask, in the store's chunks."""
+        chunked = {
+            array.name: self.raw[array.name].variable.chunk(
+                dict(zip(array.dims, array.chunks, strict=True))
+            )
+            for name, array in self._metadata.arrays.items()
+            if array.name in self.raw.data_vars and name != "status" and all(array.shape)
+        }
+        return self.raw.copy() if self.is_measured else self.raw.assign(chunked)
+
+    @cached_property
     def cases(self) -> list[Case]:
-        cases, shared = [], dict[Geometry, Geometry]()
-        for index, text in enumerate(self.raw["swept_values"].values):
-            values, geometry = json.loads(text), self._geometry(index)
-            geometry = shared.setdefault(geometry, geometry)
-            cases.append(Case(values, fixed(self.campaign, values), geometry))
+        """In a measured store, each is a `MeasuredCase`."""
+        stored = self._inspection.cases
+        cases = [stored.case(index) for index in range(stored.count)]
+        lazy.refuse(self._inspection, stored.damage)
         return cases
+
+    @property
+    def swept_keys(self) -> list[str]:
+        return list(self.cases[0].values if self.is_measured else self.campaign.sweep)
 
     def read(self, name: str, case: int, rows: np.ndarray) -> np.ndarray:
         """Some realizations of one case, without a longer case's padding of the steps."""
-        array = self.raw[name][case]
-        if not len(rows) or not array.size:
-            values = np.empty((len(rows), *array.shape[1:]))
-        else:
-            values = array[rows.min() : rows.max() + 1].values[rows - rows.min()]
-        return values[:, : len(self.cases[case].stations)] if "step" in array.dims else values
+        rows, steps = np.asarray(rows, int), len(self.cases[case].stations)
+        if self.is_measured:
+            if name in self.raw:
+                return self.raw[name].values[case, rows]
+            variable = layout.RESULTS[name]  # which only a solve has
+            inner = [steps if dim == "step" else 0 for dim in variable.dims[2:]]
+            return layout.blank((len(rows), *inner), variable.dtype)
+        values, damage = self._inspection.rows.read(name, case, rows)
+        lazy.refuse(self._inspection, damage)
+        return values[:, :steps] if "step" in layout.RESULTS[name].dims else values
 
     def finished(self, case: int) -> np.ndarray:
         return np.flatnonzero(self.status[case] == layout.OK)
@@ -76,11 +93,31 @@ class Contents:
     def failed(self, case: int) -> np.ndarray:
         return np.flatnonzero(self.status[case] > layout.OK)
 
-    def _geometry(self, case: int) -> Geometry:
-        points, triangles, fields = (
-            self.raw[name][case].values for name in ("points", "triangles", "mesh_fields")
-        )
-        real = np.isfinite(points[:, 0])
-        named = zip(FIELD_PARAMETERS, fields[:, real], strict=True)
-        present = {name: values for name, values in named if np.isfinite(values).all()}
-        return Geometry(points[real], triangles[np.ptp(triangles, axis=1) > 0], present)
+    def cheap_curves(self, case: int, model: str) -> dict[int, np.ndarray]:
+        """A cheap model's kept curves, by specimen index."""
+        return cheap.cheap_curves(self.location, case, model)
+
+    def measurement(self, case: int, row: int) -> measured.Measurement:
+        """A measured specimen, with its raw rows."""
+        files = {(e["case"], e["realization"]): e["file"] for e in self._inspection.specimens()}
+        try:
+            return measured.unpacked(parcels.unpack(self.location, files[case, row]))
+        except parcels.Unusable as problem:
+            damage = Damage(measured.FOLDER, files[case, row], str(problem))
+            raise DamagedStore(explain(self.location.name, [damage], True)) from None
+
+
+def surveyed(location: Location, thorough: bool) -> tuple[Inspection, list[Damage]]:
+    """A store and its damage. A survey that a writer's change of layout overtook is repeated."""
+    for _ in range(_ATTEMPTS):
+        described = metadata.read(location)
+        if described.attrs.get("importing"):
+            raise DamagedStore(
+                f"{location.name}: an import into it is under way, or was cut short; wait for it, "
+                "or import again"
+            )
+        inspection = Inspection(described)
+        found = inspection.survey(thorough)
+        if not found or metadata.read(location).entries == described.entries:
+            break
+    return inspection, found

@@ -1,197 +1,199 @@
-"""The store's only writer.
+"""The only writer of a campaign's store.
 
-Concurrent writes to one Zarr chunk lose data, so workers never write. Each file is replaced
-atomically, a realization's status is written after its data, and a change of shape reaches readers
-in one step, through the consolidated metadata.
+Concurrent writes to one Zarr chunk lose data, so workers never write.
 """
 
 import json
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
-from ensemble import versions
 from ensemble.campaign.campaign import as_tables
 from ensemble.campaign.case import Case, show
 from ensemble.campaign.plan import Plan, uncertain_keys
-from ensemble.store import layout
-from ensemble.store.compatibility import merged_cases
-from ensemble.store.layout import Record, Variable
+from ensemble.store import cheap, layout, mending
+from ensemble.store.compatibility import merged_cases, require_same_physics
+from ensemble.store.damage import Damage
+from ensemble.store.group import Group
+from ensemble.store.inspection import Inspection
+from ensemble.store.layout import Record
 from ensemble.store.location import Location
-from ensemble.store.lock import WriterLock
 from ensemble.store.reader import Contents
 from fem.material.constants import FIELD_PARAMETERS
+from uq.errors import InputError
 
 
 class Writer:
-    """Creates, resumes or extends a store, and holds its lock until closed."""
+    """Creates, resumes, mends or extends a store, and holds its lock until closed.
+
+    It raises `InputError` for a store that cannot take the plan, and otherwise only `OSError`.
+    """
 
     def __init__(self, location: Location, plan: Plan) -> None:
-        location.claim()
-        self.location = location
-        self._lock = WriterLock(location)
+        self.location, self._group = location, Group(location)
+        self.cases, self.wanted = plan.cases, list(range(len(plan.cases)))
+        """The store's number for each of the plan's cases."""
         try:
-            stored = Contents(location) if location.has(".zmetadata") else None
-            self.cases = merged_cases(stored, plan, location.name) if stored else plan.cases
-            places = [case.values for case in self.cases]
-            self.wanted = [places.index(case.values) for case in plan.cases]
-            """The store's number for each of the plan's cases."""
-            self._prepare(plan, stored)
+            with self._group.writing():
+                self._prepare(plan, *self._stored(plan))
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
-        self._lock.release()
+        self._group.close()
+
+    def contents(self) -> Contents:
+        return Contents(self.location, survey=False)
 
     def commit(self, records: Sequence[Record]) -> None:
         """Store realizations. If this is cut short, those that it has not marked stay pending."""
-        self._lock.check()
         by_case = defaultdict(list)
         for record in records:
             by_case[record.case].append(record)
-        for case, group in by_case.items():
-            rows = np.array([record.index for record in group])
-            if (self.status[case, rows] != layout.PENDING).any():
-                self._mark(case, rows, np.zeros(len(rows)))
-            for name, variable in layout.RESULTS.items():
-                array = self._arrays[name]
-                if array.size:
-                    shape = array.shape[2:]
-                    block = [_padded(each.values.get(name), shape, variable) for each in group]
-                    array.oindex[case, rows] = np.array(block)
-            self._mark(case, rows, np.array([layout.STATUSES.index(r.status) for r in group]))
+        with self._group.writing():
+            for case, group in by_case.items():
+                rows = np.array([record.index for record in group])
+                if (self.status[case, rows] != layout.PENDING).any():
+                    self._mark(case, rows, np.zeros(len(rows)))
+                    self._group.sync()
+                self._group.write_rows(case, group)
+                self._keep_cheap(case, group)
+                self._mark(case, rows, np.array([layout.STATUSES.index(r.status) for r in group]))
 
     def plan_for(self, case: int, count: int) -> None:
-        self._arrays["planned"][case] = count
+        with self._group.writing():
+            self._group.arrays["planned"][case] = count
 
     def _mark(self, case: int, rows: np.ndarray, codes: np.ndarray) -> None:
-        self._arrays["status"].oindex[case, rows] = codes.astype("i1")
+        self._group.mark(case, rows, codes)
         self.status[case, rows] = codes
 
-    def _prepare(self, plan: Plan, stored: Contents | None) -> None:
-        if self.location.is_local:
-            for leftover in Path(self.location.root).rglob("*.partial"):
-                leftover.unlink()
-        self._group = zarr.open_group(
-            self.location.zarr, mode="a", zarr_format=2, use_consolidated=False
-        )
-        self._arrays: dict[str, Any] = {}
-        self._is_new = stored is None
-        known, length = stored.status.shape if stored else (0, 0)
+    def _keep_cheap(self, case: int, records: Sequence[Record]) -> None:
+        by_model: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
+        for model, curves in (record.cheap for record in records if record.cheap):
+            by_model[model] |= curves
+        for model, curves in by_model.items():
+            cheap.keep_cheap_curves(self.location, case, model, curves)
+
+    def _stored(self, plan: Plan) -> tuple[Inspection | None, list[Damage]]:
+        """What is there, and its damage. Nothing is changed until the plan is known to fit."""
+        name, (metadata, found) = self.location.name, self._group.described()
+        if metadata is None:
+            return None, []
+        if metadata.is_measured:
+            raise InputError(f"{name}: holds measurements; write the campaign to a new store")
+        require_same_physics(metadata.campaign, plan.campaign, name)
+        stored = Inspection(metadata)
+        found += stored.survey(thorough=True)
+        known = mending.stored_cases(stored, plan.campaign)
+        self.cases, self.wanted = merged_cases(known, plan, name)
+        if found:
+            mending.tell(name, found, self.wanted, plan.campaign.realizations)
+        return stored, found
+
+    def _prepare(self, plan: Plan, stored: Inspection | None, found: list[Damage]) -> None:
+        group, before = self._group, stored.metadata if stored else None
+        group.open(before)
+        status = mending.without_lost_rows(stored, found) if stored else np.zeros((0, 0), "i1")
+        known, length = status.shape
+        self.status = np.zeros((len(self.cases), max(length, plan.campaign.realizations)), "i1")
+        self.status[:known, :length] = status
+        planned = np.full(len(self.cases), length)
+        if stored and not any(damage.variable == "planned" for damage in found):
+            planned[:known] = stored.cases.read("planned")
+        planned[self.wanted] = plan.campaign.realizations
+        # Until its rows are marked pending, a removed chunk still shows as missing.
+        for file in mending.unreadable(found):
+            self.location.remove(file)
+        self._lay_out(plan)
+        if found or self.status.shape != status.shape:
+            group.arrays["status"][:] = self.status
+        group.write_column("planned", layout.CASES["planned"], planned)
+        self._write_cases(stored, found)
+        if stored and stored.metadata.version == 1:
+            self._add_checksums(stored)
+        group.publish(self._description(plan), before)
+
+    def _lay_out(self, plan: Plan) -> None:
+        group, meshes = self._group, [case.geometry for case in self.cases]
+        dimensions = max(mesh.dimensions for mesh in meshes)
+        group.renamed = layout.IN_3D if dimensions == 3 else {}
+        group.sizes = {
+            "snapshot": max(len(case.snapshot_steps) for case in self.cases),
+            "vertex": max(len(mesh.points) for mesh in meshes),
+            "triangle": max(len(mesh.cells) for mesh in meshes),
+            "axis": dimensions,
+            "corner": dimensions + 1,
+        }
         labels: dict[str, Any] = {
             "case": np.arange(len(self.cases)),
-            "realization": np.arange(max(length, plan.campaign.realizations)),
+            "realization": np.arange(self.status.shape[1]),
             "step": np.arange(max(len(case.stations) for case in self.cases)),
             "parameter": FIELD_PARAMETERS,
             "counter": layout.COUNTERS,
             "input": uncertain_keys(plan.campaign),
         }
-        self._sizes = {name: len(values) for name, values in labels.items()} | {
-            "snapshot": max(len(case.snapshot_steps) for case in self.cases),
-            "vertex": max(len(case.geometry.points) for case in self.cases),
-            "triangle": max(len(case.geometry.triangles) for case in self.cases),
-            "axis": 2,
-            "corner": 3,
-        }
         for name, values in labels.items():
-            self._write_labels(name, name, values)
+            group.write_labels(name, name, values)
         for key, values in plan.campaign.sweep.items():
             is_number = isinstance(values[0], int | float)
             column = [case.values[key] for case in self.cases]
-            self._write_labels(key, "case", np.array(column) if is_number else [*map(show, column)])
-        for name, variable in (layout.CASES | layout.RESULTS | {"status": layout.STATUS}).items():
-            self._require(name, variable)
-        self._arrays["status"].attrs.update(
-            flag_values=list(range(len(layout.STATUSES))), flag_meanings=" ".join(layout.STATUSES)
-        )
-        for index in range(known, len(self.cases)):
-            for name, value in _case_values(self.cases[index]).items():
-                array = self._arrays[name]
-                array[index] = _padded(value, array.shape[1:], layout.CASES[name])
-        self.status: np.ndarray = self._arrays["status"][:]
-        if self.status.shape != (known, length):
-            self._arrays["status"][:] = self.status
-        self._arrays["planned"].oindex[self.wanted] = plan.campaign.realizations
-        self._describe(plan, stored)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Object at .* is not recognized")  # the lock's files
-            zarr.consolidate_metadata(self._group.store, zarr_format=2)
+            group.write_labels(key, "case", np.array(column) if is_number else [*map(show, column)])
+        group.require_results(layout.RESULTS)
 
-    def _describe(self, plan: Plan, stored: Contents | None) -> None:
-        history = json.loads(stored.raw.attrs["versions"]) if stored else []
-        if versions.installed() not in history:
-            history.append(versions.installed())
-        whole: dict[str, Any] = as_tables(plan.campaign) | {
-            "realizations": self._sizes["realization"]
-        }
+    def _write_cases(self, stored: Inspection | None, found: list[Damage]) -> None:
+        texts = [json.dumps(case.values) for case in self.cases]
+        self._group.write_column("swept_values", layout.CASES["swept_values"], texts)
+        damaged = {damage.case for damage in found}
+        for name, value_of in _CASE_VALUES.items():
+            array, whole = self._group.require(name, layout.CASES[name]), 0
+            if stored and stored.metadata.version > 1:
+                shape = stored.metadata.arrays[name].shape
+                whole = shape[0] if shape[1:] == array.shape[1:] else 0
+            for index, case in enumerate(self.cases):
+                if index >= whole or index in damaged:
+                    self._group.write_case(name, layout.CASES[name], index, value_of(case))
+
+    def _add_checksums(self, stored: Inspection) -> None:
+        """What turns format 1 into format 2."""
+        for case in range(stored.cases.count):
+            ended = np.flatnonzero(self.status[case] != layout.PENDING)
+            sums = np.zeros((len(ended), len(layout.RESULTS)), "u4")
+            for column, name in enumerate(layout.RESULTS):
+                for _, rows in stored.rows.blocks(name, ended):
+                    values = stored.rows.read(name, case, rows)[0]
+                    sums[np.searchsorted(ended, rows), column] = list(map(layout.checksum, values))
+            if len(ended):
+                self._group.arrays["checksums"].oindex[case, ended] = sums
+
+    def _description(self, plan: Plan) -> dict[str, Any]:
+        whole: dict[str, Any] = as_tables(plan.campaign) | {"realizations": self.status.shape[1]}
         for key in whole["sweep"]:
             values = {repr(case.values[key]): case.values[key] for case in self.cases}
             whole["sweep"][key] = list(values.values())
-        self._group.attrs.update(
-            {
-                layout.FORMAT_KEY: layout.FORMAT_VERSION,
-                "campaign": json.dumps(whole),
-                "versions": json.dumps(history),
-                "coordinates": " ".join(
-                    ["displacement", "snapshot_displacement", *plan.campaign.sweep]
-                ),
-            }
-        )
-
-    def _write_labels(self, name: str, dim: str, values: Any) -> None:
-        dtype = values.dtype if isinstance(values, np.ndarray) else str
-        array = self._require(name, Variable((dim,), dtype, name))
-        if len(values):
-            array[:] = np.array(values, object if dtype is str else dtype)
-
-    def _require(self, name: str, variable: Variable) -> Any:
-        shape = tuple(self._sizes[dim] for dim in variable.dims)
-        is_float = variable.dtype is not str and np.dtype(variable.dtype).kind == "f"
-        # xarray takes an integer's fill value to mean "missing", so only floats have one. Without
-        # it, Zarr leaves an absent chunk undefined, so chunks of zeros must be written too.
-        with zarr.config.set({"array.write_empty_chunks": not is_float}):
-            if self._is_new:
-                attributes = {"_ARRAY_DIMENSIONS": variable.dims, "long_name": variable.description}
-                array: Any = self._group.create_array(
-                    name,
-                    shape=shape,
-                    chunks=layout.chunks(variable, shape),
-                    dtype=variable.dtype,
-                    fill_value=np.nan if is_float else None,
-                    attributes=dict(attributes),
-                    overwrite=True,
-                )
-            else:
-                array = self._group[name]
-        if array.shape != shape:
-            array.resize(shape)
-        self._arrays[name] = array
-        return array
+        cases = [
+            {"values": case.values, "mesh": case.geometry.digest, "notes": case.geometry.notes}
+            for case in self.cases
+        ]
+        return {
+            "campaign": json.dumps(whole),
+            "cases": json.dumps(cases),
+            "coordinates": " ".join(["displacement", "snapshot_displacement", *whole["sweep"]]),
+        }
 
 
-def _case_values(case: Case) -> dict[str, Any]:
-    geometry = case.geometry
-    absent = np.full(len(geometry.points), np.nan)
-    return {
-        "swept_values": json.dumps(case.values),
-        "displacement": case.stations,
-        "snapshot_displacement": case.stations[case.snapshot_steps],
-        "points": geometry.points,
-        "triangles": geometry.triangles,
-        "mesh_fields": [geometry.fields.get(name, absent) for name in FIELD_PARAMETERS],
-    }
+def _mesh_fields(case: Case) -> list[np.ndarray]:
+    absent = np.full(len(case.geometry.points), np.nan)
+    return [case.geometry.fields.get(name, absent) for name in FIELD_PARAMETERS]
 
 
-def _padded(value: Any, shape: tuple[int, ...], variable: Variable) -> Any:
-    if variable.dtype is str:
-        return value or ""
-    padded = np.full(shape, np.nan if np.dtype(variable.dtype).kind == "f" else 0, variable.dtype)
-    if value is not None and np.size(value):
-        padded[tuple(map(slice, np.shape(value)))] = value
-    return padded
+_CASE_VALUES: dict[str, Any] = {
+    "displacement": lambda case: case.stations,
+    "snapshot_displacement": lambda case: case.stations[case.snapshot_steps],
+    "points": lambda case: case.geometry.points,
+    "triangles": lambda case: case.geometry.cells,
+    "mesh_fields": _mesh_fields,
+}

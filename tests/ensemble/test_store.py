@@ -25,7 +25,7 @@ def test_plain_xarray_reads_it_without_warnings(swept_store):
     assert dataset["force"].dims == ("case", "realization", "step")
     assert dataset["heterogeneity.cv"].values.tolist() == [0.01, 0.1]
     assert (dataset["status"] == 1).all() and (dataset["wall_time"] > 0).all()
-    assert dataset.attrs["crushband_format_version"] == 1
+    assert dataset.attrs["crushband_format_version"] == 2
     assert json.loads(dataset.attrs["versions"])[0]["zarr"] == zarr.__version__
     top = dataset["points"][0, :, 1] == 1
     assert dataset["deformation"][0, :, 0, :, 1].values[:, top] == pytest.approx(-0.4)
@@ -131,18 +131,18 @@ def test_a_dead_writers_lease_is_taken_over(tmp_path, monkeypatch, host, age):
 
 @pytest.mark.parametrize("victim", ["force/.zarray", "material/0", "status/0"])
 def test_a_write_that_fails_partway_loses_nothing(run, tmp_path, monkeypatch, victim):
-    original, begun = zarr.storage.LocalStore.set, set()
+    original, begun = Location.put, set()
 
-    async def full_disk(self, key, value):
+    def full_disk(self, key, value):
         begun.add(key)
         if key.startswith(victim) and ("zarray" in victim or "force/0.0.0" in begun):
             raise OSError(28, "No space left on device")
-        await original(self, key, value)
+        original(self, key, value)
 
     if "zarray" not in victim:
         run(tiny({"realizations": 2}))
     with monkeypatch.context() as patch:
-        patch.setattr(zarr.storage.LocalStore, "set", full_disk)
+        patch.setattr(Location, "put", full_disk)
         with pytest.raises(crushband.RunStopped, match=r"No space left.*same command"):
             run(tiny())
     if "zarray" not in victim:

@@ -1,0 +1,41 @@
+"""Format 1 has no checksums, so its realizations are judged by what they must hold."""
+
+import numpy as np
+
+from ensemble.campaign.case import Case
+from ensemble.store import layout
+
+STATUSES = layout.STATUSES[:6]
+_DIVERGED, _TIMEOUT, _LOST = map(STATUSES.index, ("diverged", "timeout", "lost"))
+
+
+def is_sound(name: str, values: np.ndarray, codes: np.ndarray, case: Case | None) -> np.ndarray:
+    """For each row of one variable. `codes` are the rows' statuses."""
+    is_ok = codes == layout.OK
+    if name == "message":
+        return is_ok | (values != "")
+    is_due = is_ok
+    if name == "inputs":
+        is_due = np.ones_like(is_ok)
+    elif name == "wall_time":
+        is_due = codes != _LOST
+    elif name in ("realized_cv", "solver_counts", "material"):
+        is_due = np.isin(codes, (layout.OK, _DIVERGED, _TIMEOUT))
+    extents = _extents(case)
+    filled = values[:, *(slice(extents.get(dim)) for dim in layout.RESULTS[name].dims[2:])]
+    is_sound = ~is_due | np.isfinite(filled).all(axis=tuple(range(1, values.ndim)))
+    if name == "force":  # a failed solve keeps its curve as far as it got
+        is_sound &= ~np.isin(codes, (_DIVERGED, _TIMEOUT)) | np.isfinite(values[:, 0])
+    return is_sound
+
+
+def _extents(case: Case | None) -> dict[str, int]:
+    """How much of each padded dimension a finished realization fills, at least."""
+    if case is None or not case.snapshot_steps:
+        return {"step": len(case.stations) if case else 1, "snapshot": 0, "vertex": 0}
+    return {
+        "step": len(case.stations),
+        "snapshot": len(case.snapshot_steps),
+        "vertex": len(case.geometry.points),
+        "triangle": len(case.geometry.cells),
+    }
