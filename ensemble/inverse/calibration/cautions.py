@@ -17,8 +17,8 @@ def require_compression(series: Sequence[Series]) -> None:
     for each in series:
         if not each.plateau > 0.002 * np.abs(each.mean).max():
             raise InputError(
-                f"{each.name}: carries no load from 20% to 40% strain, so these are not compression "
-                "curves of a foam; check the columns and the sign with `crushband report`"
+                f"{each.name}: carries no load from 20% to 40% strain, so these are not "
+                "compression curves; check the columns and the sign with `crushband report`"
             )
         ends = [curve[np.isfinite(curve)][-1:] for curve in each.stress]
         if np.median(np.concatenate(ends)) < 0.2 * each.mean.max():

@@ -88,6 +88,7 @@ def execute(
             written,
             constants(fitted, any(map(cautions.is_poor, agreements))),
             result.fit_table(agreements),
+            [result.left_out_bands(each) for each in agreements],
             result.findings(model, agreements),
             [*cautions.before(model.series), *cautions.after(fitted, agreements)],
             advice.advice(fitted, doubt),

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ensemble.campaign.campaign import Campaign
 from ensemble.inverse.calibration.agreement import Agreement
@@ -22,6 +24,8 @@ class Calibration:
     """Each constant's `label`, `estimate`, 90% interval from `lower` to `upper`, and `note`."""
     fit: pd.DataFrame = field(repr=False)
     """For each store, how the confirming finite element campaign agrees with it."""
+    left_out: list[xr.Dataset] = field(repr=False)
+    """For each store, the 90% band of each `specimen` along `strain`, as the others predict it."""
     findings: list[str] = field(repr=False)
     warnings: list[str]
     advice: list[str] = field(repr=False)
@@ -47,6 +51,16 @@ def fit_table(agreements: Sequence[Agreement]) -> pd.DataFrame:
         for each in agreements
     ]
     return pd.DataFrame(rows)
+
+
+def left_out_bands(agreement: Agreement) -> xr.Dataset:
+    series = agreement.series
+    bands = np.reshape(list(agreement.left_out.values()), (-1, 3, len(series.strain)))
+    edges = zip(("lower", "center", "upper"), bands.swapaxes(0, 1), strict=True)
+    return xr.Dataset(
+        {name: (("specimen", "strain"), edge) for name, edge in edges},
+        {"specimen": series.specimens[: len(bands)], "strain": series.strain},
+    )
 
 
 def findings(model: Model, agreements: Sequence[Agreement]) -> list[str]:

@@ -1,0 +1,106 @@
+"""Calibration to three real foams, judged by a fresh finite element campaign from each file.
+
+    python benchmarks/calibrate_foams.py curves.csv FOLDER [--no-toe] [--workers 2]
+
+The data are Daniel Peppe's (MIT licence): see docs/calibration.md. Running again resumes.
+"""
+
+import argparse
+import itertools
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.optimize import least_squares
+
+import crushband
+from ensemble.inverse.calibration.agreement import LEVEL, rms
+from ensemble.inverse.calibration.series import read_series
+from ensemble.running.cluster import embedded
+
+FRESH = {"seed": 1234, "realizations": 64, "loading.snapshots": []}
+
+
+def ogden_error(strain, stress):
+    """The least rms error of a two-term hyperfoam in uniaxial strain, with all six constants free."""
+    stretch = 1 - strain[:, None]
+
+    def residuals(shape):
+        alpha, beta = shape[:2], shape[2:]
+        terms = 2 / alpha / stretch * (stretch ** (-alpha * beta) - stretch**alpha)
+        terms /= np.abs(terms).max(axis=0)
+        return terms @ np.linalg.lstsq(terms, stress)[0] - stress
+
+    bounds = ([-60, -60, 0, 0], [200, 200, 2, 2])
+    starts = itertools.combinations([-12, -4, -1, 1.5, 5, 15, 40], 2)
+    fits = [least_squares(residuals, [*each, 0.01, 0.01], bounds=bounds) for each in starts]
+    return min(rms(each.fun) for each in fits)
+
+
+def left_out(series, bands):
+    """The share of points held, and the mean width over that of Student's band."""
+    held, student_held, widths, student_widths = [], [], [], []
+    for specimen, curve in enumerate(series.stress[:, 1:]):
+        lower, upper = (bands[edge].values[specimen, 1:] for edge in ("lower", "upper"))
+        others = np.delete(series.stress[:, 1:], specimen, axis=0)
+        count = len(others)
+        factor = stats.t.ppf((1 + LEVEL) / 2, count - 1) * np.sqrt(1 + 1 / count)
+        margin = factor * others.std(axis=0, ddof=1)
+        held.append((lower <= curve) & (curve <= upper))
+        student_held.append(np.abs(curve - others.mean(axis=0)) <= margin)
+        widths.append(upper - lower)
+        student_widths.append(2 * margin)
+    return {
+        "held": np.mean(held),
+        "Student held": np.mean(student_held),
+        "width ratio": np.mean(widths) / np.mean(student_widths),
+    }
+
+
+def judge(store, case, folder, client):
+    start = time.perf_counter()
+    found = crushband.calibrate(store, folder, case=case, client=client, progress=False)
+    seconds = time.perf_counter() - start
+    campaign = crushband.Campaign.from_toml(folder / "campaign.toml").with_settings(FRESH)
+    fresh = crushband.run(campaign, folder / "fresh.zarr", client=client, progress=False)
+    (series,), _ = read_series([store], [case], {})
+    (model,), _ = read_series([fresh], [], {})
+    measured = rms(series.stress.std(axis=0, ddof=1))
+    return {
+        "strain": series.strain[-1],
+        "error": rms(model.mean - series.mean) / series.plateau,
+        "Ogden": ogden_error(series.strain, series.mean / series.plateau),
+        "scatter ratio": rms(model.stress.std(axis=0, ddof=1)) / measured,
+        **left_out(series, found.left_out[0]),
+        "failed": fresh.status()["failed"].sum(),
+        "seconds": seconds,
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--no-toe", action="store_true")
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args()
+    store, rows = options.folder / "lab.zarr", {}
+    if not store.exists():
+        options.folder.mkdir(parents=True, exist_ok=True)
+        crushband.import_tests(
+            [options.data],
+            store,
+            specimen_by="RepeatID",
+            case_by="Volume_Fraction",
+            toe=not options.no_toe,
+        )
+    with embedded(options.workers) as client:
+        for case in range(3):
+            rows[case] = judge(store, case, options.folder / f"fit-{case}", client)
+            print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
