@@ -44,19 +44,23 @@ def find_toe(strain: np.ndarray, stress: np.ndarray) -> Toe:
     fallen = np.flatnonzero(secant < 0.75 * np.maximum.accumulate(secant))
     end = fallen[0] if len(fallen) else len(x)
     rise = np.maximum.accumulate(smooth[:end])
-    lines = []
-    for share in np.arange(0, 1.001 - _FITTED_SHARE, 0.05):
-        levels = rise[0] + (rise[-1] - rise[0]) * np.array([share, share + _FITTED_SHARE])
-        first, last = np.searchsorted(rise, levels)
-        if last - first > 2:
-            lines.append((*np.polyfit(x[first:last], y[first:last], 1), x[first]))
-    if not lines or max(lines)[0] <= 0:
+    shares = np.arange(0, 1.001 - _FITTED_SHARE, 0.05)[:, None] + [0, _FITTED_SHARE]
+    windows = np.searchsorted(rise, rise[0] + (rise[-1] - rise[0]) * shares)
+    windows = windows[np.diff(windows)[:, 0] > 2]
+    slopes = np.array([np.polyfit(x[a:b], y[a:b], 1)[0] for a, b in windows])
+    if not len(slopes) or slopes.max() <= 0:
         return Toe(float(x[0]), baseline)
-    slope, intercept, joins_at = max(lines)
-    if not len(fallen) and lines[-1][0] > 1.1 * lines[len(lines) // 2][0]:
+    if not len(fallen) and slopes[-1] > 1.1 * slopes[len(slopes) // 2]:
         # It stiffens all the way, like rubber, so a tangent would cut off real strain.
         return Toe(float(x[0] if baseline or x[0] - strain[0] > 0.1 else strain[0]), baseline)
-    return Toe(float(-intercept / slope), baseline, float(slope), float(joins_at))
+    # The steepest of several noisy slopes is too steep, so those within its error share the fit.
+    first, last = windows[slopes.argmax()]
+    rows = max(np.sum((strain >= x[first]) & (strain < x[last - 1])), 1)
+    error = scatter * np.sqrt(12 / rows) / (x[last - 1] - x[first])
+    alike = windows[slopes >= slopes.max() - min(3 * error, 0.1 * slopes.max())]
+    first, last = alike.min(), alike.max()
+    slope, intercept = np.polyfit(x[first:last], y[first:last], 1)
+    return Toe(float(-intercept / slope), baseline, float(slope), float(x[first]))
 
 
 def _baseline(

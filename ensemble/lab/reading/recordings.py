@@ -90,21 +90,17 @@ def _padding(piece: Piece, row: int) -> int:
 
 
 def _strays(pieces: list[Piece]) -> np.ndarray:
-    """Lines among the data with too few numbers to count as rows."""
+    """Lines in or next to the data that hold a number, but too few to count as rows."""
     sheet, pair = pieces[0].block.sheet, pieces[0].pair
-    if pair.span or pieces[0].split_by:
+    if pair.span:
         return np.empty(0, int)
-    strays: list[tuple[int, int]] = []
-    for piece in pieces:
-        start = piece.rows[0] if piece is pieces[0] or piece.block.has_headings else strays[-1][1]
-        strays.append((start, piece.rows[-1]))
-    lines = np.concatenate(
-        [np.arange(max(start - 1, 0), min(end + 2, len(sheet.widths))) for start, end in strays]
-    )
-    lines = np.setdiff1d(lines, np.concatenate([piece.block.rows for piece in pieces]))
-    inner = (lines > pieces[0].rows[0]) & (lines < pieces[-1].rows[-1])
-    has_one = sheet.is_number[lines][:, [pair.travel.index, pair.load.index]].any(axis=1)
-    return lines[has_one & (inner | ~sheet.is_word[lines].any(axis=1))]
+    rows = np.concatenate([piece.rows for piece in pieces])
+    has_one = sheet.is_number[:, [pair.travel.index, pair.load.index]].any(axis=1)
+    lines = np.flatnonzero(has_one & (sheet.is_number.sum(axis=1) == 1))
+    headers = [row for p in pieces if p.block.has_headings for row in p.block.above[:-1]]
+    near = np.isin(lines - 1, rows) | np.isin(lines + 1, rows)
+    inside = (lines > rows[0]) & (lines < rows[-1]) & (not pieces[0].split_by)
+    return np.setdiff1d(lines[near | inside], headers + [pieces[0].block.heading_row or 0])
 
 
 def _lost(piece: Piece, columns: list[Column], lost: np.ndarray, kept: int) -> str:
