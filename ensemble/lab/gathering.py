@@ -143,10 +143,10 @@ def _case(
         return {}
     facts = [each for each in tabled + recording.facts if each.text]
     for each in facts:
-        if fold(case_by) in (fold(each.name), fold(f"{each.name} {each.unit}")):
-            return {each.name: each.value}
-    if recording.case:
-        return {recording.case.name: recording.case.value}
+        if fold(case_by) in (fold(each.name), fold(each.heading)):
+            return {each.heading: each.value}
+    if recording.case and recording.case.text:
+        return {recording.case.heading: recording.case.value}
     known = list(dict.fromkeys(repr(each.name) for each in facts))
     raise InputError(
         f"{recording.path}: --case-by {case_by!r} has no value for the specimen {name!r}; "

@@ -18,6 +18,10 @@ class Fact(NamedTuple):
     unit: str = ""
 
     @property
+    def heading(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
     def text(self) -> str:
         return self.value if isinstance(self.value, str) else f"{self.value:.12g}"
 
@@ -29,7 +33,7 @@ def fact(sheet: Sheet, row: int, column: int, heading: str, unit: str = "") -> F
     name, own = split_unit(heading.rstrip(" :="))
     number, word = sheet.numbers[row, column], sheet.words[row, column]
     if np.isnan(number):
-        return Fact(name, word)
+        return Fact(name, word, unit.strip("()[] ") or own)
     return Fact(name, float(number), word or unit.strip("()[] ") or own)
 
 

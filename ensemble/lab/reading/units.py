@@ -101,7 +101,7 @@ def split_unit(heading: str) -> tuple[str, str]:
             return f"{heading[: found.start()]} {heading[found.end() :]}".strip(), found[1].strip()
     for found in _SEPARATOR.finditer(heading):
         name, rest = heading[: found.start()], heading[found.end() :]
-        if name and rest not in ("1", "-") and unit_of(rest):
+        if name and rest.lower() not in ("1", "-", "fraction", "ratio") and unit_of(rest):
             return name, rest
         if "/" in found[0] and unit_of(re.split(r"[\s_]", name)[-1]) and len(name) > 2:
             break  # the end of a compound unit, such as kN/s

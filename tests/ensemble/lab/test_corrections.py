@@ -18,7 +18,17 @@ CHECKED = np.linspace(0, 0.69, 70)
 
 def correct(strain, stress, cycle=None, toe=True, **more):
     lines = np.arange(len(strain)) + 1
-    rows = Recording(Path("pad.csv"), "", "displacement", "force", strain * HEIGHT, stress * AREA, lines, [], **more)
+    rows = Recording(
+        Path("pad.csv"),
+        "",
+        "displacement",
+        "force",
+        strain * HEIGHT,
+        stress * AREA,
+        lines,
+        [],
+        **more,
+    )
     return corrected(rows, {"height": HEIGHT, "area": AREA}, cycle, toe)
 
 
@@ -44,7 +54,10 @@ def test_the_toe_gives_back_the_true_zero(slack, rows, scatter):
     assert curve.details["zero_strain"] == pytest.approx(slack, abs=0.001)
     assert curve.details["toe_modulus"] == pytest.approx(MODULUS, rel=0.05)
     sampled = strain - slack  # the knee may fall between two rows
-    assert error(curve, lambda at: np.interp(at, sampled, stress_at(sampled))) < 0.005 + 3.5 * scatter
+    assert (
+        error(curve, lambda at: (at > 0) * np.interp(at, sampled, stress_at(sampled)))
+        < 0.005 + 3.5 * scatter
+    )
     assert not curve.flags
 
 
@@ -114,7 +127,9 @@ def test_neither_a_small_loop_nor_a_move_in_the_air_is_a_cycle():
     air = np.r_[np.linspace(-0.3, -0.1, 50), np.linspace(-0.1, -0.2, 50), np.linspace(-0.2, 0, 400)]
     loop = np.r_[np.linspace(0.2, 0.19, 20), np.linspace(0.19, 0.2, 20)][1:-1]
     strain = np.r_[air, STRAIN[:401], loop, STRAIN[401:]]
-    stress = np.r_[0 * air, stress_at(STRAIN[:401]), PLATEAU - 20 * (0.2 - loop), stress_at(STRAIN[401:])]
+    stress = np.r_[
+        0 * air, stress_at(STRAIN[:401]), PLATEAU - 20 * (0.2 - loop), stress_at(STRAIN[401:])
+    ]
     curve = correct(strain, stress)
     assert curve.details["cycles"] == 1 and error(curve) < 1e-3
 

@@ -39,53 +39,86 @@ ONE_SPECIMEN = {
         + "\nErfassung\t\t\tZeit:\t70,5\ts\nCh 1 Kraft\tMittel\nkN\tmm\n0,1\t0,2\n-7,25\t0,4\n"
     ).encode("latin-1"),
     "French, with a deformation in mm": (
-        '"Temps d\'essai";"Déformation nominale";"Force standard"\n"s";"mm";"N"\n' + rows(T, X, F, sep=";")
+        '"Temps d\'essai";"Déformation nominale";"Force standard"\n"s";"mm";"N"\n'
+        + rows(T, X, F, sep=";")
     ),
     "grams, a title on each column and an empty line": (
-        "gel\tgel\tgel\t\nForce\tDistance\tTime\t\ng\tmm\tsec\t\n\n" + rows(F * 1e3 / g, X, T, sep="\t", end="\t")
+        "gel\tgel\tgel\t\nForce\tDistance\tTime\t\ng\tmm\tsec\t\n\n"
+        + rows(F * 1e3 / g, X, T, sep="\t", end="\t")
     ),
     "grams force with decimal commas": (
         "Time (s)\tLoad (gf)\tDisplacement (mm)\n" + rows(T, F * 1e3 / g, X, sep="\t", mark=",")
     ),
-    "Polish": ('"Czas [s]";"Przemieszczenie [mm]";"Siła [kN]"\n' + rows(T, X, F / 1e3, quote='"', **GERMAN)).encode("cp1250"),
+    "Polish": (
+        '"Czas [s]";"Przemieszczenie [mm]";"Siła [kN]"\n' + rows(T, X, F / 1e3, quote='"', **GERMAN)
+    ).encode("cp1250"),
     "Czech": ("Čas;Dráha;Zatížení\ns;µm;N\n" + rows(T, X * 1e3, F, **GERMAN)).encode("cp1250"),
-    "Russian": ("Время, с;Перемещение, мм;Нагрузка, кН\n" + rows(T, X, F / 1e3, **GERMAN)).encode("cp1251"),
+    "Russian": ("Время, с;Перемещение, мм;Нагрузка, кН\n" + rows(T, X, F / 1e3, **GERMAN)).encode(
+        "cp1251"
+    ),
     "Spanish": "Tiempo s;Carrera mm;Fuerza daN\n" + rows(T, X, F / 10, **GERMAN),
     "an unknown language with units": "Amser [s],Pellter [cm],Grym [N]\n" + rows(T, X / 10, F),
     "UTF-16 with numbered names": (
         "Version\t2.0\nSize\t25.0\t50.0\t50.0\nNsig\t4\nSig1\tTime (min)\nSig2\tTemperature (°C)\n"
-        "Sig3\tDisplacement (µm)\nSig4\tStatic Force (N)\nStartOfData\n" + rows(T / 60, 23, -X * 1e3, F, sep="\t")
+        "Sig3\tDisplacement (µm)\nSig4\tStatic Force (N)\nStartOfData\n"
+        + rows(T / 60, 23, -X * 1e3, F, sep="\t")
     ).encode("utf-16"),
-    "numbered names in comments": "# Column 1: force, kN\n# Column 2: travel, mm\n" + rows(F / 1e3, X, sep=" "),
+    "numbered names in comments": "# Column 1: force, kN\n# Column 2: travel, mm\n"
+    + rows(F / 1e3, X, sep=" "),
     "UTF-16 with no mark": plain().encode("utf-16-be"),
-    "a tab after each row but not the header": "Time (s)\tTravel (mm)\tForce (N)\n" + rows(T, X, F, sep="\t", end="\t"),
+    "a tab after each row but not the header": "Time (s)\tTravel (mm)\tForce (N)\n"
+    + rows(T, X, F, sep="\t", end="\t"),
     "a falling gap": (
         "Point No.\tTime\tGap\tNormal Force\tTorque\n\n\t[s]\t[µm]\t[N]\t[mN·m]\n"
         + rows(np.arange(141) + 1, T, 25000 - X * 1e3, F, 0.1, sep="\t")
     ),
     "a falling position": "Position (mm),Load (kN)\n" + rows(310 - X, -F / 1e3),
     "stages under repeated headings": "".join(
-        f"Data Acquisition,,Time:,{T[at]},s\n{HEAD}" + rows(T[at : at + 50], X[at : at + 50], F[at : at + 50])
+        f"Data Acquisition,,Time:,{T[at]},s\n{HEAD}"
+        + rows(T[at : at + 50], X[at : at + 50], F[at : at + 50])
         for at in (0, 50, 100)
     ),
-    "a remark among the rows": HEAD + rows(T[:9], X[:9], F[:9]) + "Paused\n" + rows(T[9:], X[9:], F[9:]),
-    "aligned with spaces": "  Time (s)   Cross head (mm)   Axial force (N)\n" + rows(T, X, F, sep="    "),
+    "a remark among the rows": HEAD
+    + rows(T[:9], X[:9], F[:9])
+    + "Paused\n"
+    + rows(T[9:], X[9:], F[9:]),
+    "aligned with spaces": "  Time (s)   Cross head (mm)   Axial force (N)\n"
+    + rows(T, X, F, sep="    "),
     "single spaces and decimal commas": "t/s s/mm F/N\n" + rows(T, X, F, sep=" ", mark=","),
     "names for scripts": "time_s,disp_mm,force_kN,temp_C\n" + rows(T, X, F / 1e3, 21),
     "capitals": "STROKE (MM),LOAD (KN)\n" + rows(X, F / 1e3),
-    "time stamps and a status": "Stamp,State,Weg in mm,Kraft in N\n" + rows([f"2024-03-01 10:00:{t:05.2f}" for t in T], "Loading", X, F),
-    "thousands points": "Weg [mm];Kraft [N]\n" + rows(X, [f"{f:_.5f}".replace(".", ",").replace("_", ".") for f in F], **GERMAN),
-    "three decimals after a comma": "Weg [mm];Kraft [N]\n" + rows([f"{x:.3f}".replace(".", ",") for x in X], F, **GERMAN),
-    "units beside the numbers": "Travel,Force\n" + rows([f"{x} mm" for x in X], [f"{f / 1e3}kN" for f in F]),
+    "time stamps and a status": "Stamp,State,Weg in mm,Kraft in N\n"
+    + rows([f"2024-03-01 10:00:{t:05.2f}" for t in T], "Loading", X, F),
+    "thousands points": "Weg [mm];Kraft [N]\n"
+    + rows(X, [f"{f:_.5f}".replace(".", ",").replace("_", ".") for f in F], **GERMAN),
+    "three decimals after a comma": "Weg [mm];Kraft [N]\n"
+    + rows([f"{x:.3f}".replace(".", ",") for x in X], F, **GERMAN),
+    "units beside the numbers": "Travel,Force\n"
+    + rows([f"{x} mm" for x in X], [f"{f / 1e3}kN" for f in F]),
     "a totals row": HEAD + rows(T, X, F) + "Total,1233.75,99999\n",
     "a stray quote": 'Note,"25 mm cube\n' + plain(),
-    "a mass beside the force": "Mass (g),Height (mm),Travel (mm),Load (kg)\n" + rows(3.1, 25, X, F / g),
-    "the same channels twice": "Extension (mm),Load (N),Compressive extension (mm),Compressive load (N)\n" + rows(-X - 3, -F, X, F),
+    "a mass beside the force": "Mass (g),Height (mm),Travel (mm),Load (kg)\n"
+    + rows(3.1, 25, X, F / g),
+    "the same channels twice": "Extension (mm),Load (N),Compressive extension (mm),Compressive load (N)\n"
+    + rows(-X - 3, -F, X, F),
     "a workbook with a summary": {
-        "Results": [("Specimen", "Force (N)", "Displacement (mm)"), ("a", 7250, 17.5), ("b", 7000, 17.4)],
-        "Data": [(), (None, "Weg", "Kraft"), (None, "mm", "N"), *((None, x, f) for x, f in zip(X, F, strict=True))],
+        "Results": [
+            ("Specimen", "Force (N)", "Displacement (mm)"),
+            ("a", 7250, 17.5),
+            ("b", 7000, 17.4),
+        ],
+        "Data": [
+            (),
+            (None, "Weg", "Kraft"),
+            (None, "mm", "N"),
+            *((None, x, f) for x, f in zip(X, F, strict=True)),
+        ],
     },
-    "a workbook of numbers as text": {"Data": [line.split(";") for line in ("Weg [mm];Kraft [N]\n" + rows(X, F, **GERMAN)).splitlines()]},
+    "a workbook of numbers as text": {
+        "Data": [
+            line.split(";") for line in ("Weg [mm];Kraft [N]\n" + rows(X, F, **GERMAN)).splitlines()
+        ]
+    },
 }
 
 
@@ -99,40 +132,89 @@ TWO_SPECIMENS = {
         + rows(T, np.round(F / 1e3, 2), X, F, "", T, np.round(F / 500, 2), X, 2 * F),
         ["A", "B"],
     ),
-    "side by side, numbered above": ("7,,8,\nTravel,Force,Travel,Force\nmm,N,mm,N\n" + rows(X, F, X, 2 * F), ["7", "8"]),
-    "side by side, untitled": ("Travel (mm),Force (N),Travel (mm),Force (N)\n" + rows(X, F, X, 2 * F), ["1", "2"]),
-    "side by side, in the names": ("A travel (mm),B travel (mm),A force (N),B force (N)\n" + rows(X, X, F, 2 * F), ["A", "B"]),
-    "one travel for all": ("Travel (mm),Sample 1 (N),Sample 2 (N)\n" + rows(X, F, 2 * F), ["Sample 1", "Sample 2"]),
-    "long": ("Specimen,Travel (mm),Force (N)\n" + rows("A", X, F) + rows("B", X, 2 * F), ["A", "B"]),
-    "long, under any heading": ("Block,Travel (mm),Force (N)\n" + rows(4, X, F) + rows(5, X, 2 * F), ["4", "5"]),
+    "side by side, numbered above": (
+        "7,,8,\nTravel,Force,Travel,Force\nmm,N,mm,N\n" + rows(X, F, X, 2 * F),
+        ["7", "8"],
+    ),
+    "side by side, untitled": (
+        "Travel (mm),Force (N),Travel (mm),Force (N)\n" + rows(X, F, X, 2 * F),
+        ["1", "2"],
+    ),
+    "side by side, in the names": (
+        "A travel (mm),B travel (mm),A force (N),B force (N)\n" + rows(X, X, F, 2 * F),
+        ["A", "B"],
+    ),
+    "one travel for all": (
+        "Travel (mm),Sample 1 (N),Sample 2 (N)\n" + rows(X, F, 2 * F),
+        ["Sample 1", "Sample 2"],
+    ),
+    "long": (
+        "Specimen,Travel (mm),Force (N)\n" + rows("A", X, F) + rows("B", X, 2 * F),
+        ["A", "B"],
+    ),
+    "long, under any heading": (
+        "Block,Travel (mm),Force (N)\n" + rows(4, X, F) + rows(5, X, 2 * F),
+        ["4", "5"],
+    ),
     "long, named once": (
-        "Probe,Travel (mm),Force (N)\n" + rows(["A"] + [""] * 140, X, F) + rows(["B"] + [""] * 140, X, 2 * F),
+        "Probe,Travel (mm),Force (N)\n"
+        + rows(["A"] + [""] * 140, X, F)
+        + rows(["B"] + [""] * 140, X, 2 * F),
         ["A", "B"],
     ),
     "long, sorted by travel": (
-        "Specimen,Travel (mm),Force (N)\n" + rows(["A", "B"] * 141, X.repeat(2), np.c_[F, 2 * F].ravel()),
+        "Specimen,Travel (mm),Force (N)\n"
+        + rows(["A", "B"] * 141, X.repeat(2), np.c_[F, 2 * F].ravel()),
         ["A", "B"],
     ),
-    "a block for each": (f"Specimen:,A\n{HEAD}{rows(T, X, F)}\nSpecimen:,B\n{HEAD}{rows(T, X, 2 * F)}", ["A", "B"]),
+    "a block for each": (
+        f"Specimen:,A\n{HEAD}{rows(T, X, F)}\nSpecimen:,B\n{HEAD}{rows(T, X, 2 * F)}",
+        ["A", "B"],
+    ),
     "pasted one below the other": (plain() + plain(2), ["1", "2"]),
     "parted by an empty line": (plain() + "\n" + rows(X, 2 * F), ["1", "2"]),
-    "a sheet for each": ({"Notes": [("by the night shift",)], "A": sheet(1), "B": sheet(2)}, ["A", "B"]),
+    "a sheet for each": (
+        {"Notes": [("by the night shift",)], "A": sheet(1), "B": sheet(2)},
+        ["A", "B"],
+    ),
 }
 
 REFUSED = {
-    "no units": ("Displacement,Force\n" + rows(X, F), r"no unit.*--displacement 'Displacement \[mm\]'"),
-    "an unknown unit": ("Travel (mm),Force (V)\n" + rows(X, F), r"'Force \(V\)' has a unit that is not known"),
+    "no units": (
+        "Displacement,Force\n" + rows(X, F),
+        r"no unit.*--displacement 'Displacement \[mm\]'",
+    ),
+    "an unknown unit": (
+        "Travel (mm),Force (V)\n" + rows(X, F),
+        r"'Force \(V\)' has a unit that is not known",
+    ),
     "a factor": ("Travel (mm),Force x1000 (N)\n" + rows(X, F), "not known"),
     "two units": ("Travel (mm),Force (kN)\nmm,N\n" + rows(X, F), "kN or N"),
     "no headings": (rows(T, X, F), r"no headings.*--force '2 \[kN\]' --displacement"),
-    "two forces": ("Travel (mm),Load 1 (N),Load 2 (N)\n" + rows(X, F, F / 2), r"Load 1.*Load 2.*--force 2"),
-    "two travels": ("Crosshead (mm),Extensometer (mm),Load (N)\n" + rows(X, X * 0.9, F), "Crosshead.*Extensometer.*--displacement"),
+    "two forces": (
+        "Travel (mm),Load 1 (N),Load 2 (N)\n" + rows(X, F, F / 2),
+        r"Load 1.*Load 2.*--force 2",
+    ),
+    "two travels": (
+        "Crosshead (mm),Extensometer (mm),Load (N)\n" + rows(X, X * 0.9, F),
+        "Crosshead.*Extensometer.*--displacement",
+    ),
     "percent unsaid": ("Strain,Stress (MPa)\n" + rows(STRAIN * 100, STRESS), r"'Strain \[%\]'"),
-    "true stress": ("Strain (%),True stress (MPa)\n" + rows(STRAIN * 100, STRESS), "no heading names a force"),
+    "true stress": (
+        "Strain (%),True stress (MPa)\n" + rows(STRAIN * 100, STRESS),
+        "no heading names a force",
+    ),
     "commas twice over": ("Travel (mm),Force (N)\n" + rows(X, F, mark=","), "2 headings, but line"),
     "a heading short": ("Travel (mm),Force (N)\n" + rows(T, X, F), "2 headings, but line 2 has 3"),
-    "two readings": ("Weg (mm);Kraft (N)\n1;1,250\n2;1,500\n3;2,750\n", "'1,250' has a decimal mark or"),
-    "numbers turned to dates": ("Weg (mm);Kraft (N);Zeit (s)\n" + rows(["01. Feb" if k % 3 == 1 else x for k, x in enumerate(X)], F, T, sep=";"), "'01. Feb'"),
+    "two readings": (
+        "Weg (mm);Kraft (N)\n1;1,250\n2;1,500\n3;2,750\n",
+        "'1,250' has a decimal mark or",
+    ),
+    "numbers turned to dates": (
+        "Weg (mm);Kraft (N);Zeit (s)\n"
+        + rows(["01. Feb" if k % 3 == 1 else x for k, x in enumerate(X)], F, T, sep=";"),
+        "'01. Feb'",
+    ),
     "no rows": (HEAD, "no data rows"),
     "nothing": ("", "empty"),
     "a machine's own format": (bytes(range(256)) * 20, "not text"),
@@ -152,7 +234,9 @@ def test_a_layout_gives_each_specimen(layout, tmp_path):
     content, names = TWO_SPECIMENS[layout]
     frame = read_test(write(tmp_path / "pads.dat", content))
     assert list(frame.specimen) == list(np.repeat(names, len(X)))
-    np.testing.assert_allclose(frame[["displacement", "force"]], np.c_[np.r_[X, X], np.r_[F, 2 * F]], rtol=1e-6)
+    np.testing.assert_allclose(
+        frame[["displacement", "force"]], np.c_[np.r_[X, X], np.r_[F, 2 * F]], rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("fault", REFUSED)
@@ -220,7 +304,10 @@ def test_a_row_that_is_left_out_is_named(row, cell, extra, tmp_path):
 def test_specimens_side_by_side_may_end_early(tmp_path):
     short = [[*column[:50], *[""] * 91] for column in (X, F)]
     text = "Travel (mm),Force (N),Travel (mm),Force (N)\n" + rows(*short, X, F)
-    assert list(read_test(write(tmp_path / "pads.csv", text)).groupby("specimen").size()) == [50, 141]
+    assert list(read_test(write(tmp_path / "pads.csv", text)).groupby("specimen").size()) == [
+        50,
+        141,
+    ]
 
 
 @pytest.mark.parametrize("limit", ["MOST_BYTES", "MOST_ROWS", "MOST_CELLS"])
