@@ -1,25 +1,33 @@
 """Getting a Dask client whose workers can be trusted with the campaign."""
 
+import concurrent.futures
 import logging
 import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.deploy import Cluster
 from distributed.system import MEMORY_LIMIT
 
 from ensemble import versions
+from ensemble.running.fetching import unreachable
+from ensemble.running.notices import Wait, duration
+from ensemble.running.roster import in_background
 from ensemble.running.signals import handling
+from ensemble.running.stops import GO_ON, ClusterLost, RunStopped
 from uq.errors import InputError
 
 _CONNECT_SECONDS = 10
+_CHECK_SECONDS = 300
 # Dask's samplers wake 150 times a second in each process, and no core is spare for them.
 _QUIET = {
     "distributed.worker.profile.enabled": False,
@@ -43,27 +51,40 @@ def default_workers(bytes_per_solve: float, solves: float) -> int:
 @contextmanager
 def embedded(workers: int) -> Iterator[Client]:
     """Single-threaded worker processes on this machine, listening on loopback only."""
-    _check_main_guard()
-    # Workers inherit the deafness to Ctrl-C, so that the driver alone decides how to stop.
-    with handling({signal.SIGINT: signal.SIG_IGN}), dask.config.set(_QUIET):
-        cluster = LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=MEMORY_LIMIT // workers,
-            silence_logs=logging.CRITICAL,
-        )
-    with cluster, Client(cluster, set_as_default=False) as client:
-        yield client
+    with _safe_main(), _keeping_environment():
+        # Workers inherit the deafness to Ctrl-C, so that the driver alone decides how to stop.
+        with handling({signal.SIGINT: signal.SIG_IGN}), dask.config.set(_QUIET):
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=MEMORY_LIMIT // workers,
+                silence_logs=logging.CRITICAL,
+            )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
 
 
 @contextmanager
-def connected(scheduler: str) -> Iterator[Client]:
+def borrowed(given: Client | Cluster) -> Iterator[Client]:
+    """A client of the caller's own cluster, which stays open."""
+    if getattr(given.status, "name", given.status) != "running" or given.asynchronous:
+        raise InputError("client: it is closed or asynchronous; give one that is open and blocking")
+    if isinstance(given, Client):
+        yield given
+    else:
+        with Client(given, set_as_default=False) as client:
+            yield client
+
+
+@contextmanager
+def connected(scheduler: str | os.PathLike[str]) -> Iterator[Client]:
     """A client of the scheduler at an address, or of the one that a scheduler file names."""
+    scheduler = os.path.expanduser(scheduler)
     is_file = Path(scheduler).is_file()
     if not is_file and ":" not in scheduler:
         raise InputError(
@@ -84,31 +105,77 @@ def connected(scheduler: str) -> Iterator[Client]:
 def check_versions(client: Client) -> None:
     """Ask with a function of the standard library, which works where crushband is missing."""
     found: dict[str, dict[str, str]] = {}
-    for name in versions.NUMERICAL:
-        for worker, version in client.run(metadata.version, name, on_error="return").items():
-            found.setdefault(worker, {})[name] = version if isinstance(version, str) else "missing"
     try:
-        client.run_on_scheduler(metadata.version, "crushband")
+        _ask(client, client.run_on_scheduler, metadata.version, "crushband")
     except metadata.PackageNotFoundError:
         raise InputError("the scheduler lacks crushband; install it there and restart it") from None
+    for name in versions.NUMERICAL:
+        answers = _ask(client, client.run, metadata.version, name, on_error="return")
+        for worker, answer in answers.items():
+            if isinstance(answer, str | metadata.PackageNotFoundError):
+                version = answer if isinstance(answer, str) else versions.MISSING
+                found.setdefault(worker, {})[name] = version
+            elif worker in _ask(client, client.nthreads):  # and not one that has just left
+                raise InputError(unreachable(worker))
     for worker, theirs in found.items():
         if differences := versions.mismatches(versions.installed(), versions.installed() | theirs):
             raise InputError(f"worker {worker} has {differences}; install the same versions on it")
 
 
-def _check_main_guard() -> None:
+def _ask(client: Client, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    async def call() -> Any:
+        return await method(*arguments, **options)  # on its own loop, a client is asynchronous
+
+    try:
+        answer, wait = in_background(client, call), Wait()
+        while not concurrent.futures.wait([answer], 1).done:
+            if wait.is_over("the scheduler or a worker is slow to answer", _CHECK_SECONDS):
+                answer.cancel()
+                raise ClusterLost(f"the cluster has not answered for {duration(_CHECK_SECONDS)}")
+        return answer.result()
+    except (ClusterLost, OSError) as error:
+        raise RunStopped(f"the workers cannot be checked: {error}. {GO_ON}") from None
+
+
+@contextmanager
+def _keeping_environment() -> Iterator[None]:
+    """Dask passes settings to each worker that it starts by leaving them in our environment."""
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _safe_main() -> Iterator[None]:
+    """See to it that a worker can import the user's script, as each new process does."""
     main = sys.modules["__main__"]
     script = getattr(main, "__file__", None)
     if script is None or Path(script).name in ("crushband", "__main__.py"):
-        return
-    if not Path(script).exists():  # read from standard input: workers must not look for it
+        yield
+    elif Path(script).exists():
+        _check_main_guard(Path(script))
+        yield
+    else:  # read from standard input: workers must not look for it
         del main.__file__
-        return
+        try:
+            yield
+        finally:
+            main.__file__ = script
+
+
+def _check_main_guard(script: Path) -> None:
     probe = multiprocessing.get_context("spawn").Process(target=int)
     probe.start()
     probe.join()
     if probe.exitcode:
         raise InputError(
-            f"{Path(script).name}: each worker imports this script and would run it again; put "
+            f"{script.name}: each worker imports this script and would run it again; put "
             'the call to crushband.run under `if __name__ == "__main__":`'
         )

@@ -1,115 +1,225 @@
-"""Keeping a bounded number of jobs on the cluster, and collecting what they return."""
+"""Keeping a bounded number of tasks on the cluster, and collecting what they return."""
 
 import queue
 import time
 import uuid
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
+from distributed.protocol import pickle
 
-from ensemble.running.task import Job, UnfitWorker
-from ensemble.store.layout import Record
+from ensemble.running.attempt import attempt
+from ensemble.running.fetching import Fetcher
+from ensemble.running.notices import say
+from ensemble.running.resources import Site
+from ensemble.running.roster import Roster, check_connection
+from ensemble.running.staffing import Staffing
+from ensemble.running.stops import ClusterLost
+from ensemble.running.tickets import MOST_TRIES, Ticket, Try
 
-_RESUBMISSIONS = 2  # on top of Dask's own, which gives a task four workers
 _LEAST_IN_FLIGHT = 96  # results that come faster than the store writes then share a write
 _POLL_SECONDS = 0.2
+_LOST_IN_A_ROW = 3
+_LOST = "every worker that took it died: give workers more memory, or more time"
 
 
-class ClusterLost(Exception):
-    """The cluster can do no more work. The message says why."""
+@dataclass(frozen=True)
+class Work:
+    """What to do with each item. `do` and `prepare` run on the workers."""
+
+    do: Callable[[Any], Any]
+    name: Callable[[Any], str]
+    lost: Callable[[Any, str], Any]
+    """The result for an item that no worker survived, given a message."""
+    failed: Callable[[BaseException], BaseException]
+    """What the driver raises when `do` raises."""
+    prepare: Callable[[Callable[[str], None]], None] | None = None
+    """Runs before a worker's first item, and may report a stage."""
 
 
 class Dispatcher:
-    """A specimen's own failure comes back as a record. A lost worker's job is run again."""
+    """A lost worker's task is run again, but not without a word and not without end."""
 
-    def __init__(self, client: Client, work: Callable[[Job], Record], patience: float) -> None:
-        self._client, self._work, self._patience = client, work, patience
-        self.in_flight: dict[Future, Job] = {}
+    def __init__(self, site: Site, work: Work) -> None:
+        self._client, self._work = site.client, work
+        self._walltime = site.fleet.walltime if site.fleet else None
+        self._roster, self._fetcher = Roster(site.client), Fetcher(site.client)
+        self.staff = Staffing(self._roster, site.fleet, site.patience)
+        self._tickets: dict[str, Ticket] = {}
         self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._losses: Counter[tuple[int, int]] = Counter()
-        self.threads = 0
-        self._counted, self._staffed = -float("inf"), time.monotonic()
+        self._landed: set[str] = set()
+        self._results: list[Any] = []
+        self._too_long = ""
+        self._last_result = self._last_news = time.monotonic()
+        self._lost_in_a_row = self._departures_then = self._most_workers = 0
+        self._topic = f"crushband-{uuid.uuid4().hex}"
+        self._events: queue.SimpleQueue[tuple[float, dict]] = queue.SimpleQueue()
+        events = self._events  # the client keeps the handler, and must not keep all of this
+        check_connection(self._client)
+        self._client.subscribe_topic(self._topic, lambda e: events.put((time.monotonic(), e[1])))
 
     @property
     def room(self) -> int:
-        return max(0, max(_LEAST_IN_FLIGHT, 3 * self.threads) - len(self.in_flight))
+        return max(0, max(_LEAST_IN_FLIGHT, 3 * self.staff.threads) - len(self._tickets))
 
-    def submit(self, jobs: list[Job]) -> None:
-        self._check_connection()
-        for job in jobs:
-            key = f"realization-{uuid.uuid4().hex}"
-            future = self._client.submit(self._work, job, key=key)
-            self.in_flight[future] = job
-            future.add_done_callback(self._done.put)
+    def submit(self, items: list[Any]) -> None:
+        for item in items:
+            future = self._send(item)
+            self._tickets[future.key] = Ticket(item, future)
 
-    def collect(self) -> list[Record]:
+    def collect(self) -> list[Any]:
         """Whatever has finished, after a short wait for the first."""
-        self._count_workers()
-        finished = []
+        if self._too_long and not self._tickets:
+            raise ClusterLost(self._too_long)
+        self._watch()
+        if not self._fetcher.is_busy:
+            self._start_fetching()
+        if self._fetcher.is_busy:
+            self._finish_fetching()
+        results, self._results = self._results, []
+        return results
+
+    def close(self) -> None:
+        self._fetcher.cancel()
+        if self._client.status == "running":
+            self._client.unsubscribe_topic(self._topic)
+            if futures := [ticket.future for ticket in self._tickets.values()]:
+                with suppress(OSError):
+                    self._client.sync(self._client.cancel, futures, callback_timeout=2)
+        self._tickets.clear()
+
+    def _send(self, item: Any) -> Future:
+        check_connection(self._client)
+        key = f"realization-{uuid.uuid4().hex}"
+        payload = pickle.dumps((self._work.do, item, self._work.prepare))
+        future = self._client.submit(attempt, self._topic, key, payload, key=key)
+        future.add_done_callback(self._done.put)
+        return future
+
+    def _withdraw(self, key: str) -> Ticket:
+        self._landed.discard(key)
+        ticket = self._tickets.pop(key)
+        ticket.future.release()
+        return ticket
+
+    def _send_again(self, key: str) -> None:
+        ticket = self._withdraw(key)
+        ticket.future, ticket.current = self._send(ticket.item), None
+        self._tickets[ticket.future.key] = ticket
+
+    def _start_fetching(self) -> None:
         with suppress(queue.Empty):
-            finished.append(self._done.get(timeout=_POLL_SECONDS))
+            is_due = any(self._tickets[key].future.status == "finished" for key in self._landed)
+            self._landed.add(self._done.get(timeout=0 if is_due else _POLL_SECONDS).key)
             while True:
-                finished.append(self._done.get_nowait())
-        records = self._gather([future for future in finished if future.status == "finished"])
-        fetched = {(record.case, record.index) for record in records}
-        for future in finished:
-            job = self.in_flight[future]
-            if (job.case_number, job.index) in fetched:
-                del self.in_flight[future]
-            elif future.status in ("error", "cancelled"):
-                records += self._recover(future)
-            else:  # its worker died holding the result, and Dask is computing it again
-                future.add_done_callback(self._done.put)
-        return records
+                self._landed.add(self._done.get_nowait().key)
+        self._landed &= self._tickets.keys()
+        # The rest went with their workers, and Dask is computing them again.
+        states = {key: self._tickets[key].future.status for key in self._landed}
+        for key in [key for key in states if states[key] in ("error", "cancelled")]:
+            self._recover(key)
+        if finished := [key for key in states if states[key] == "finished"]:
+            self._fetcher.start(finished)
 
-    def cancel(self) -> None:
-        if self.in_flight and self._client.status == "running":
-            with suppress(OSError):
-                self._client.sync(self._client.cancel, list(self.in_flight), callback_timeout=2)
-        self.in_flight.clear()
+    def _finish_fetching(self) -> None:
+        results, again = self._fetcher.finish(_POLL_SECONDS)
+        self._last_news = time.monotonic()
+        for key in results.keys() & self._tickets.keys():
+            self._withdraw(key)
+            self._results.append(results[key])
+            self._last_result, self._lost_in_a_row = time.monotonic(), 0
+            self._departures_then = self._roster.departures
+        for key in self._tickets.keys() & again:
+            self._send_again(key)
 
-    def _gather(self, futures: list[Future]) -> list[Record]:
-        if not futures:
-            return []
-        try:
-            return self._client.sync(self._client.gather, futures, "skip", callback_timeout=10)
-        except (OSError, TimeoutError):
-            return []
+    def _recover(self, key: str) -> None:
+        check_connection(self._client)
+        ticket = self._tickets[key]
+        error = ticket.future.exception() if ticket.future.status == "error" else None
+        if isinstance(error, KilledWorker):
+            ticket.deaths += error.allowed_failures + 1
+        elif error is not None:
+            raise self._work.failed(error)
+        else:
+            ticket.deaths += 1
+        if ticket.is_hopeless:
+            self._give_up(key)
+        else:
+            what = "its workers died" if error else "the scheduler cancelled it"
+            say(f"{self._work.name(ticket.item)}: {what}; trying again")
+            ticket.cuts += ticket.current is not None
+            self._send_again(key)
 
-    def _recover(self, future: Future) -> list[Record]:
-        self._check_connection()
-        job = self.in_flight.pop(future)
-        error = future.exception() if future.status == "error" else None
-        if isinstance(error, UnfitWorker):
-            raise ClusterLost(str(error))
-        if error is not None and not isinstance(error, KilledWorker):
-            raise ClusterLost(f"a worker cannot run crushband ({error!r}); check its installation")
-        self._losses[job.case_number, job.index] += 1
-        if self._losses[job.case_number, job.index] > _RESUBMISSIONS:
-            return [job.failure("lost", "every worker that took it died: give workers more memory")]
-        self.submit([job])
-        return []
+    def _give_up(self, key: str) -> None:
+        self._lost_in_a_row += 1
+        item = self._withdraw(key).item
+        say(f"{self._work.name(item)}: given up after {MOST_TRIES} tries")
+        self._results.append(self._work.lost(item, _LOST))
 
-    def _check_connection(self) -> None:
-        if self._client.status != "running":
-            raise ClusterLost("the connection to the scheduler was lost; start it again")
+    def _read_events(self) -> None:
+        while not self._events.empty():
+            self._last_news, event = self._events.get()
+            worker, key = event["worker"], event.get("key", "")
+            if event["stage"] != "started" or worker not in self.staff.stages:
+                self.staff.stages[worker] = event["stage"]
+            if (ticket := self._tickets.get(key)) is None:
+                continue
+            if ticket.current:
+                self._cut(key)
+            ticket.begin(Try(worker, self._last_news, event["is_first"], event["lifetime"]))
 
-    def _count_workers(self) -> None:
-        now = time.monotonic()
-        if now - self._counted < 1:
+    def _watch(self) -> None:
+        self._read_events()
+        roster = self._roster
+        if not roster.refresh():
             return
-        self._check_connection()
-        with suppress(OSError, TimeoutError):
-            self.threads = sum(
-                self._client.sync(self._client.nthreads, callback_timeout=5).values()
+        in_hand = {
+            key: ticket.current
+            for key, ticket in self._tickets.items()
+            if ticket.current and ticket.future.status in ("pending", "lost")
+        }
+        for key, current in in_hand.items():
+            if current.worker not in roster.members and current.since < roster.as_of:
+                self._cut(key)
+        busy = {current.worker for current in in_hand.values()} & roster.members.keys()
+        # Dask leaves the last tasks of a halted worker where they are, even if others are idle.
+        for worker, keys in roster.held_up.items():
+            stranded = self._tickets.keys() & keys
+            if stranded and (worker not in busy or roster.members[worker].is_dead):
+                say(f"worker {worker} is paused or silent; its tasks go back in the queue")
+                for key in stranded:
+                    self._send_again(key)
+        self._check_headway()
+        self.staff.review(busy, self._last_news)
+
+    def _cut(self, key: str) -> None:
+        ticket = self._tickets[key]
+        limit, name = ticket.cut(self._walltime), self._work.name(ticket.item)
+        if limit and ticket.is_too_long:
+            self._withdraw(key)
+            self._too_long = (
+                f"{name} outlasts {limit}, as {ticket.lives_outlasted} tries on new workers have "
+                "shown; raise that limit"
             )
-        self._counted = now
-        if self.threads:
-            self._staffed = now
-        elif now - self._staffed > self._patience:
+            if self._last_result < (ticket.first_tried or 0):
+                raise ClusterLost(self._too_long)
+            say(f"{self._too_long}. The others go on")
+        elif ticket.is_hopeless:
+            self._give_up(key)
+        else:
+            what = f"it outlasted {limit}" if limit else "its worker left or died"
+            say(f"{name}: {what}; trying again")
+
+    def _check_headway(self) -> None:
+        if self._lost_in_a_row >= _LOST_IN_A_ROW and not self._results:
             raise ClusterLost(
-                f"the cluster has had no workers for {self._patience:g} s; start some with "
-                "`dask worker`, or raise --wait"
+                f"{self._lost_in_a_row} tasks in a row were lost with every worker that took "
+                "them; give workers more memory or more time, and add --retry-failed"
             )
+        self._most_workers = max(self._most_workers, len(self._roster.members))
+        gone = self._roster.departures - self._departures_then
+        if gone > (_LOST_IN_A_ROW + 1) * MOST_TRIES * self._most_workers:
+            raise ClusterLost(f"{gone} workers came and went, and finished nothing; see their logs")

@@ -1,18 +1,23 @@
 """Workers from SLURM or PBS, through dask-jobqueue."""
 
+import logging
+import math
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from dask.utils import parse_bytes
 from distributed import Client
 from pydantic import AfterValidator, ValidationError
 
 from ensemble.campaign.files import read_toml
 from ensemble.campaign.messages import explain
 from ensemble.campaign.sections import Count, Section
+from ensemble.running.batch import Pbs, Slurm
+from ensemble.running.fleet import Fleet
 from uq.errors import InputError
 
 
@@ -52,28 +57,68 @@ class JobQueue(Section):
         except ValidationError as error:
             raise InputError(f"{path}: {explain(error, cls)}") from None
 
+    @property
+    def seconds(self) -> int:
+        """The walltime. Zero means no limit."""
+        days, _, clock = self.walltime.rpartition("-")
+        hours, minutes, seconds = map(int, clock.split(":"))
+        return ((24 * int(days or 0) + hours) * 60 + minutes) * 60 + seconds
+
     def script(self, campaign_name: str) -> str:
         """The job script, with a placeholder for the scheduler's address."""
-        job = self._cluster_class().job_cls
-        return job("tcp://SCHEDULER:PORT", name="0", **self._options(campaign_name)).job_script()
+        return self._job(campaign_name, "tcp://SCHEDULER:PORT", "job-0").job_script()
+
+    def check_memory(self, bytes_per_solve: float) -> None:
+        """Refuse now what the workers would refuse after hours in the queue."""
+        needed = self.cores * bytes_per_solve / 0.8  # Dask pauses a worker at 80% of its share
+        if parse_bytes(self.memory) < needed:
+            raise InputError(
+                f"cluster: memory = {self.memory} is for a whole job, and {self.cores} cores "
+                f"need {math.ceil(needed / 1e8) / 10:g}GB on this mesh; raise it, or lower cores"
+            )
 
     @contextmanager
-    def client(self, campaign_name: str) -> Iterator[Client]:
-        """Submit the jobs, and cancel them on the way out."""
+    def open(self, campaign_name: str) -> Iterator[tuple[Client, Fleet]]:
+        """Start a scheduler and submit the jobs, and cancel them on the way out."""
+        batch = Slurm() if self.kind == "slurm" else Pbs()
+        if not shutil.which(batch.submitter):
+            raise InputError(
+                f"cluster: {batch.submitter} is not on the path; run from a login node"
+            )
+        # dask-jobqueue writes the scripts, but it neither replaces a job nor reports a refusal.
+        with (
+            self._scheduler(campaign_name) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+
+            def script(worker_name: str) -> str:
+                return self._job(campaign_name, cluster.scheduler_address, worker_name).job_script()
+
+            job = self._job(campaign_name, "", "")
+            logs = Path(job.log_directory or ".")
+            fleet = Fleet(batch, job.job_name, script, self.jobs, self.seconds or None, logs)
+            with closing(fleet):
+                fleet.launch()
+                yield client, fleet
+
+    def _scheduler(self, campaign_name: str) -> Any:
         kind = self._cluster_class()
-        if not shutil.which(command := kind.job_cls.submit_command):
-            raise InputError(f"cluster: {command} is not on the path; run from a login node")
-        scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        scheduler |= {"host": self.host} if self.host else {}
-        with kind(**self._options(campaign_name), scheduler_options=scheduler) as cluster:
-            try:
-                cluster.scale(jobs=self.jobs)
-                cluster.sync(cluster._correct_state)  # so that a refused job is raised here
-            except RuntimeError as error:
-                reason = " ".join(str(error).split("stderr:")[-1].split())
-                raise InputError(f"cluster: {command} refused the job: {reason}") from None
-            with Client(cluster, set_as_default=False) as client:
-                yield client
+        options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        options |= {"host": self.host} if self.host else {}
+        try:
+            return kind(
+                **self._options(campaign_name),
+                scheduler_options=options,
+                silence_logs=logging.CRITICAL,
+            )
+        except (RuntimeError, ValueError, OSError) as error:
+            raise InputError(
+                f"cluster: the scheduler cannot start here ({error}); check `interface` and `host`"
+            ) from None
+
+    def _job(self, campaign_name: str, scheduler: str, worker_name: str) -> Any:
+        job = self._cluster_class().job_cls
+        return job(scheduler, name=worker_name, **self._options(campaign_name))
 
     def _cluster_class(self) -> Any:
         try:
@@ -83,7 +128,10 @@ class JobQueue(Section):
         return dask_jobqueue.SLURMCluster if self.kind == "slurm" else dask_jobqueue.PBSCluster
 
     def _options(self, campaign_name: str) -> dict[str, Any]:
+        minutes, seconds = divmod(self.seconds, 60)
+        in_hours = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"  # PBS knows no days
         return self.model_dump(exclude={"kind", "jobs", "host", "prologue"}) | {
+            "walltime": self.walltime if self.kind == "slurm" else in_hours,
             "job_name": "crushband-" + re.sub(r"[^A-Za-z0-9]+", "-", campaign_name)[:40],
             "processes": self.cores,
             "job_script_prologue": ["export OMP_NUM_THREADS=1", *self.prologue],

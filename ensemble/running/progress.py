@@ -6,6 +6,7 @@ from datetime import timedelta
 from rich import progress
 from rich.console import Console
 
+COMPILING = "compiling the solver, which later runs reuse"
 _LOG_SECONDS = 30
 
 
@@ -23,8 +24,9 @@ class Meter:
             disable=not (visible and self._console.is_terminal),
         )
         self._task = self._bar.add_task("", total=None)
-        self._started = self._logged = time.monotonic()
-        self._seconds_each = 0.0
+        self._shown = self._logged = time.monotonic()
+        self._solving_seconds = self._seconds_each = 0.0
+        self._activity = ""
 
     def __enter__(self) -> "Meter":
         self._bar.start()
@@ -36,19 +38,31 @@ class Meter:
         else:
             self._bar.stop()
 
-    def show(self, done: int, total: int, failed: int, workers: int) -> None:
+    def show(
+        self,
+        done: int,
+        total: int,
+        failed: int,
+        workers: int,
+        activity: str = "waiting for workers",
+    ) -> None:
+        """`workers` are those that solve. While there is none, `activity` says why."""
         now = time.monotonic()
-        if not (done or workers):
-            self._started = now  # time in a cluster's queue says nothing about the solves
-        if done > self._bar.tasks[0].completed:
+        is_more = done > self._bar.tasks[0].completed
+        if workers or is_more:  # time in a queue, or spent compiling, says nothing about the solves
+            self._solving_seconds += now - self._shown
+        self._shown = now
+        if is_more:
             # Rich's own estimate starts at the first result, and workers finish in bursts.
-            self._seconds_each = (now - self._started) / done
+            self._seconds_each = self._solving_seconds / done
         left = timedelta(seconds=round(self._seconds_each * (total - done)))
+        activity = "" if workers or done == total else activity
         notes = [f"about {left} left"] * bool(left) + [f"{failed} failed"] * bool(failed)
-        notes += ["waiting for workers"] * (not workers)
-        description = "".join(f", {note}" for note in notes)
+        description = "".join(f", {note}" for note in [*notes, activity] if note)
         self._bar.update(self._task, completed=done, total=total, description=description)
-        if self._bar.disable and now - self._logged > _LOG_SECONDS:
+        starts_compiling = activity == COMPILING != self._activity
+        self._activity = activity
+        if self._bar.disable and (starts_compiling or now - self._logged > _LOG_SECONDS):
             self._log()
 
     def _log(self) -> None:

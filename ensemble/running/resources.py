@@ -2,27 +2,38 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
 from distributed import Client
+from distributed.deploy import Cluster
 
 from ensemble.running import cluster
+from ensemble.running.fleet import Fleet
 from ensemble.running.jobqueue import JobQueue
 from uq.errors import InputError
+
+
+@dataclass(frozen=True)
+class Site:
+    """Resources that are open."""
+
+    client: Client
+    fleet: Fleet | None
+    patience: float
 
 
 @dataclass
 class _Hold:
     stack: ExitStack
-    client: Client | None = None
+    site: Site | None = None
 
 
 @dataclass(frozen=True)
 class Resources:
     """With none of the first four, every core of this machine."""
 
-    client: Client | None = None
+    client: Client | Cluster | None = None
     workers: int | None = None
     scheduler: str | None = None
     queue: JobQueue | None = None
@@ -36,10 +47,18 @@ class Resources:
             raise InputError("give only one of workers, scheduler, cluster and client")
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers: must be at least 1, not {self.workers}")
+        if self.wait is not None and not self.wait >= 0:
+            raise InputError(f"wait: must be a number of seconds, not {self.wait}")
+        if self.client is not None and not isinstance(self.client, Client | Cluster):
+            raise InputError(
+                "client: give a Dask Client or cluster; an address or a file goes in `scheduler`"
+            )
 
     @property
     def patience(self) -> float:
-        return self.wait if self.wait is not None else 86_400 if self.queue else 30
+        given = getattr(self.client, "cluster", self.client)
+        has_queue = self.queue is not None or hasattr(given, "job_cls")  # dask-jobqueue's clusters
+        return self.wait if self.wait is not None else 86_400 if has_queue else 30
 
     @contextmanager
     def held(self) -> Iterator["Resources"]:
@@ -49,25 +68,27 @@ class Resources:
             yield self if self._hold else replace(self, _hold=_Hold(stack))
 
     @contextmanager
-    def open(self, name: str, bytes_per_solve: float, solves: float) -> Iterator[Client]:
-        """A client whose workers have been checked. `name` is for the queue's jobs."""
+    def open(self, name: str, bytes_per_solve: float, solves: float) -> Iterator[Site]:
+        """Connect, and check the workers that are there. `name` is for the queue's jobs."""
+        if self.queue:
+            self.queue.check_memory(bytes_per_solve)
         with ExitStack() as stack:
             hold = self._hold or _Hold(stack)
-            if hold.client is None:
+            if hold.site is None:
                 solves = math.inf if self._hold else solves  # later runs may be larger
-                client = hold.stack.enter_context(self._connect(name, bytes_per_solve, solves))
-                cluster.check_versions(client)
-                hold.client = client
-            yield hold.client
+                if self.queue:
+                    client, fleet = hold.stack.enter_context(self.queue.open(name))
+                else:
+                    client = hold.stack.enter_context(self._connect(bytes_per_solve, solves))
+                    fleet = None
+                    cluster.check_versions(client)
+                hold.site = Site(client, fleet, self.patience)
+            yield hold.site
 
-    def _connect(
-        self, name: str, bytes_per_solve: float, solves: float
-    ) -> AbstractContextManager[Client]:
+    def _connect(self, bytes_per_solve: float, solves: float) -> AbstractContextManager[Client]:
         if self.client is not None:
-            return nullcontext(self.client)
+            return cluster.borrowed(self.client)
         if self.scheduler is not None:
             return cluster.connected(self.scheduler)
-        if self.queue is not None:
-            return self.queue.client(name)
         most = self.workers or cluster.default_workers(bytes_per_solve, solves)
         return cluster.embedded(int(min(most, solves)))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from distributed import Client
+from distributed.deploy import Cluster
 
 from ensemble import versions
 from ensemble.analysis.precision import check_precision
@@ -14,12 +15,12 @@ from ensemble.campaign.plan import Plan, make_plan, uncertain_keys
 from ensemble.running import cluster
 from ensemble.running.backlog import Backlog
 from ensemble.running.cost import peak_memory
-from ensemble.running.dispatch import ClusterLost, Dispatcher
-from ensemble.running.progress import Meter
+from ensemble.running.dispatch import Work
+from ensemble.running.pump import pump
 from ensemble.running.resources import Resources
 from ensemble.running.signals import noting_stop_requests
-from ensemble.running.stops import GO_ON, Interrupted, RunStopped
-from ensemble.running.task import Job, run_job
+from ensemble.running.stops import GO_ON, ClusterLost, RunStopped
+from ensemble.running.task import Job, UnfitWorker, run_job
 from ensemble.store.layout import Record
 from ensemble.store.location import Location
 from ensemble.store.writer import Writer
@@ -30,7 +31,7 @@ def run(
     campaign: Campaign,
     store: str | os.PathLike[str],
     *,
-    client: Client | None = None,
+    client: Client | Cluster | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
@@ -39,8 +40,9 @@ def run(
 ) -> Results:
     """Solve what the store lacks of a campaign, and return its results.
 
-    The work goes to `client`, or to the `scheduler` at an address or in a scheduler file, or else
-    to `workers` processes on this machine. `wait` is how many seconds to go without workers.
+    The work goes to `client`, a Dask client or cluster, or to the `scheduler` at an address or in a
+    scheduler file, or else to `workers` processes on this machine. `wait` is how many seconds to
+    go without workers.
     A failed realization is stored as such, and solved again only with `retry_failed`.
     """
     if not isinstance(campaign, Campaign):
@@ -74,43 +76,51 @@ def execute(
             backlog = Backlog(plan, writer, retry_failed)
         if not backlog.total:
             return
-        opening = resources.open(campaign.name, peak_memory(plan), backlog.total)
-        with opening as client, Meter(progress) as meter:
-            dispatcher = Dispatcher(client, work, resources.patience)
-            try:
-                _pump(plan, writer, backlog, dispatcher, meter, signals)
-            except ClusterLost as error:
-                raise RunStopped(f"{error}. {GO_ON}") from None
-            finally:
-                dispatcher.cancel()
+        solving = Work(work, _name, _lost, _failed)
+        with resources.open(campaign.name, peak_memory(plan), backlog.total) as site:
+            pump(site, solving, _Realizations(plan, writer, backlog), progress, signals)
 
 
-def _pump(
-    plan: Plan,
-    writer: Writer,
-    backlog: Backlog,
-    dispatcher: Dispatcher,
-    meter: Meter,
-    signals: list[int],
-) -> None:
-    keys, cases = uncertain_keys(plan.campaign), dict(zip(writer.wanted, plan.cases, strict=True))
+class _Realizations:
+    """Jobs out of the backlog, and records into the store."""
 
-    def job(case: int, index: int) -> Job:
-        inputs = dict(zip(keys, plan.inputs[index].tolist(), strict=True))
-        return Job(case, cases[case], index, inputs, versions.installed())
+    def __init__(self, plan: Plan, writer: Writer, backlog: Backlog) -> None:
+        self._plan, self._writer, self._backlog = plan, writer, backlog
+        self._keys = uncertain_keys(plan.campaign)
+        self._cases = dict(zip(writer.wanted, plan.cases, strict=True))
+        self.failed = 0
 
-    done = failed = 0
-    meter.show(done, backlog.total, failed, workers=0)
-    while done < backlog.total:
-        dispatcher.submit([job(*place) for place in backlog.take(dispatcher.room)])
-        if records := dispatcher.collect():
-            with _writing(writer.location):
-                writer.commit(records)
-                backlog.stored(records)
-        done, failed = done + len(records), failed + sum(each.status != "ok" for each in records)
-        meter.show(done, backlog.total, failed, dispatcher.threads)
-        if signals:
-            raise Interrupted(signals[0])
+    @property
+    def total(self) -> int:
+        return self._backlog.total
+
+    def take(self, count: int) -> list[Job]:
+        return [self._job(case, index) for case, index in self._backlog.take(count)]
+
+    def keep(self, results: list[Record]) -> None:
+        with _writing(self._writer.location):
+            self._writer.commit(results)
+            self._backlog.stored(results)
+        self.failed += sum(record.status != "ok" for record in results)
+
+    def _job(self, case: int, index: int) -> Job:
+        inputs = dict(zip(self._keys, self._plan.inputs[index].tolist(), strict=True))
+        return Job(case, self._cases[case], index, inputs, versions.installed())
+
+
+def _name(job: Job) -> str:
+    return f"realization {job.index} of case {job.case_number}"
+
+
+def _lost(job: Job, message: str) -> Record:
+    return job.failure("lost", message)
+
+
+def _failed(error: BaseException) -> ClusterLost:
+    """A specimen's own failure comes back as a record, so this is the worker's."""
+    if isinstance(error, UnfitWorker):
+        return ClusterLost(str(error))
+    return ClusterLost(f"a worker cannot run crushband ({error!r}); check its installation")
 
 
 @contextmanager

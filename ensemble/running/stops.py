@@ -15,3 +15,7 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, number: int) -> None:
         super().__init__(f"stopped by {signal.Signals(number).name}. {GO_ON}")
         self.number = number
+
+
+class ClusterLost(Exception):
+    """The cluster can do no more work. The message says why."""

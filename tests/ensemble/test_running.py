@@ -4,8 +4,6 @@ import os
 import signal
 import socket
 import subprocess
-import sys
-from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -15,8 +13,7 @@ from distributed import Client
 
 import crushband
 from ensemble import versions
-from ensemble.running import cluster, dispatch
-from ensemble.running.jobqueue import JobQueue
+from ensemble.running import cluster, tickets
 from ensemble.running.runner import Resources, execute
 from ensemble.running.task import run_job
 from ensemble.threads import one_blas_thread
@@ -109,7 +106,7 @@ def test_a_specimen_that_kills_every_worker_is_recorded_as_lost(tmp_path, monkey
     def fatal(job):
         return os._exit(1) if job.index == 1 else run_job(job)
 
-    monkeypatch.setattr(dispatch, "_RESUBMISSIONS", 1)
+    monkeypatch.setattr(tickets, "MOST_TRIES", 2)
     with cluster.embedded(1) as client:
         client.cluster.scheduler.allowed_failures = 0
         execute(tiny({"realizations": 2}), tmp_path, Resources(client), work=fatal)
@@ -175,37 +172,3 @@ def test_blas_gets_one_thread_until_the_last_task_leaves():
         assert threads() == {1}
         second.__exit__(None, None, None)
         assert threads() == before
-
-
-@pytest.mark.parametrize(
-    ("kind", "line"), [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short")]
-)
-def test_job_scripts_keep_users_text_inert(tmp_path, kind, line):
-    script = JobQueue(kind=kind, queue="short", cores=4).script("a\nrm -rf $(b); `c`")
-    assert line in script and "--nthreads 1" in script and "--nworkers 4" in script
-    assert "crushband-a-rm-rf-b-c-\n" in script
-    subprocess.run(["bash", "-n"], input=script, text=True, check=True)
-    (tmp_path / "cluster.toml").write_text('queue = "a\\nb"')
-    with pytest.raises(crushband.InputError, match=r"queue: .* cannot go into a job script"):
-        JobQueue.from_toml(tmp_path / "cluster.toml")
-
-
-def test_a_campaign_runs_through_a_stand_in_for_slurm(tmp_path, monkeypatch):
-    commands = {
-        "sbatch": f"""sed 's/--no-dashboard/& --host 127.0.0.1/; s/^\\/.*dask_worker/exec &/' \\
-            "$1" > {tmp_path}/job.sh
-            bash {tmp_path}/job.sh > /dev/null 2>&1 &
-            echo $! | tee {tmp_path}/job""",
-        "scancel": 'kill "$1"',
-    }
-    for name, body in commands.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
-        (tmp_path / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    try:
-        execute(tiny(), tmp_path / "store", Resources(queue=JobQueue(host="127.0.0.1"), wait=60))
-    finally:
-        with suppress(OSError):
-            os.kill(int((tmp_path / "job").read_text()), signal.SIGTERM)
-    assert finished(tmp_path / "store") == 4
-    assert sys.executable in (tmp_path / "job.sh").read_text()

@@ -1,0 +1,32 @@
+"""A worker's side of a task. It imports little, so that it can report before anything is slow."""
+
+import pickle
+from collections import Counter
+from typing import Any
+
+from distributed import get_worker
+
+_taken: Counter[str] = Counter()  # by worker, since several may share a process
+_ready_for: dict[str, str] = {}
+
+
+def attempt(topic: str, key: str, payload: bytes) -> Any:
+    """Do the pickled work, and tell the driver under `topic` how far it has come.
+
+    Dask does not count the tries of a task whose workers retire in good order.
+    """
+    worker = get_worker()
+
+    def report(stage: str, **details: Any) -> None:
+        worker.log_event(topic, {"stage": stage, "worker": worker.address} | details)
+
+    _taken[worker.address] += 1
+    is_first = _taken[worker.address] <= worker.state.nthreads
+    report("started", key=key, is_first=is_first, lifetime=worker.lifetime)
+    work, item, prepare = pickle.loads(payload)
+    if _ready_for.get(worker.address) != topic:
+        if prepare:
+            prepare(report)
+        _ready_for[worker.address] = topic
+        report("ready")
+    return work(item)

@@ -1,0 +1,62 @@
+"""Work that needs the workers but no store."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, TypeVar
+
+from ensemble.running.dispatch import Work
+from ensemble.running.pump import pump
+from ensemble.running.resources import Resources
+from ensemble.running.signals import noting_stop_requests
+from ensemble.running.stops import ClusterLost
+from ensemble.threads import one_blas_thread
+
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+
+
+def map_on(
+    resources: Resources,
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    *,
+    name: str = "",
+    bytes_per_task: float = 0,
+    progress: bool = False,
+) -> list[_Result]:
+    """`function` of each item, in order. What it raises on a worker is raised here."""
+    todo = _Items(items)
+    if todo.total:
+        work = Work(partial(_apply, function), _name, _lost, failed=lambda error: error)
+        opening = resources.open(name, bytes_per_task, todo.total)
+        with noting_stop_requests() as signals, opening as site:
+            pump(site, work, todo, progress, signals)
+    return [todo.results[place] for place in range(todo.total)]
+
+
+class _Items:
+    failed = 0
+
+    def __init__(self, items: Iterable[Any]) -> None:
+        self._waiting = list(enumerate(items))
+        self.total = len(self._waiting)
+        self.results: dict[int, Any] = {}
+
+    def take(self, count: int) -> list[tuple[int, Any]]:
+        taken, self._waiting[:count] = self._waiting[:count], []
+        return taken
+
+    def keep(self, results: list[tuple[int, Any]]) -> None:
+        self.results.update(results)
+
+
+def _apply(function: Callable[[Any], Any], placed: tuple[int, Any]) -> tuple[int, Any]:
+    with one_blas_thread():
+        return placed[0], function(placed[1])
+
+
+def _name(placed: tuple[int, Any]) -> str:
+    return f"task {placed[0]}"
+
+
+def _lost(placed: tuple[int, Any], message: str) -> None:
+    raise ClusterLost(f"{_name(placed)}: {message}")

@@ -1,0 +1,59 @@
+"""What has become of each try at a task, and when to try no more."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from distributed import Future
+
+MOST_TRIES = 12
+_WHOLE_LIVES = 3
+
+
+@dataclass(frozen=True)
+class Try:
+    worker: str
+    since: float
+    is_first: bool
+    """Whether the task has the worker's whole life."""
+    lifetime: float | None
+
+
+@dataclass
+class Ticket:
+    item: Any
+    future: Future
+    current: Try | None = None
+    first_tried: float | None = None
+    cuts: int = 0
+    """Tries that ended because the worker went."""
+    deaths: int = 0
+    """Dask's count of the same, which sees a crash too quick to be reported."""
+    lives_outlasted: int = 0
+
+    @property
+    def is_hopeless(self) -> bool:
+        return max(self.cuts, self.deaths) >= MOST_TRIES
+
+    @property
+    def is_too_long(self) -> bool:
+        return self.lives_outlasted >= _WHOLE_LIVES
+
+    def begin(self, new: Try) -> None:
+        self.current = new
+        if self.first_tried is None:
+            self.first_tried = new.since
+
+    def cut(self, walltime: float | None) -> str | None:
+        """Count the end of the current try. Returns the time limit that it outlasted, if any."""
+        assert self.current
+        ended, self.current = self.current, None
+        self.cuts += 1
+        if ended.is_first and ended.lifetime:
+            limit = f"the workers' --lifetime of {ended.lifetime:.0f} s"
+        elif ended.is_first and walltime and time.monotonic() - ended.since > walltime / 2:
+            limit = "the jobs' walltime"
+        else:
+            return None
+        self.lives_outlasted += 1
+        return limit
