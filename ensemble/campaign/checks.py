@@ -1,5 +1,6 @@
 """Refusing a case that cannot run, before any work starts."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
+from ensemble.campaign.geometry import Geometry
+from fem.mesh.outline import Outline, outline_of
 from fem.mesh.surroundings import surround
 from fem.nonlinear.path import leg_points
 from uq.errors import InputError
@@ -17,6 +20,8 @@ MAX_SNAPSHOTS = 200
 
 def check_case(case: Case) -> None:
     _check_specimen(case)
+    if case.settings.mesh.file:
+        _check_outline(case)
     _check_loading(case)
 
 
@@ -46,6 +51,29 @@ def _check_specimen(case: Case) -> None:
             f"heterogeneity.correlation: {others + 1} fields cannot all be correlated by less than "
             f"{-1 / others:.3g}; raise it, or list fewer heterogeneity.parameters"
         )
+
+
+@functools.lru_cache(maxsize=4)
+def outline(geometry: Geometry) -> Outline:
+    return outline_of(geometry.points, geometry.cells)
+
+
+def _check_outline(case: Case) -> None:
+    found, file = outline(case.geometry), f"mesh.file: {case.settings.mesh.file}"
+    if not (found.top and found.bottom):
+        raise InputError(
+            f"{file}: has no flat {'bottom' if found.top else 'top'} for a platen to rest on; set "
+            "mesh.up to the loading axis, or cut the specimen flat"
+        )
+    if not (case.has_free_sides or found.is_box):
+        shape = "rectangle" if case.geometry.dimensions == 2 else "box"
+        raise InputError(
+            f"{file}: its outline is not a {shape} along the axes, which the rollers of "
+            f"{case.settings.loading.kind} need; mesh a {shape}, or set loading.kind = "
+            '"unconfined_compression"'
+        )
+    if case.has_medium and found.has_holes:
+        raise InputError(f'{file}: has holes, so loading.contact must be "rigid"')
 
 
 def _check_loading(case: Case) -> None:

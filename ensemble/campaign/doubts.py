@@ -1,10 +1,16 @@
 """What can run, but may not give what was meant."""
 
+import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from ensemble.campaign.campaign import Campaign, as_tables, flatten
 from ensemble.campaign.case import Case
+from ensemble.campaign.checks import outline
+from fem.material.uniform import UniformPath
 
+_TELLING_STRAIN = 0.4  # within a foam's plateau
 _DEFAULTS = dict(flatten(as_tables(Campaign(heterogeneity={}, scatter={}))))
 
 
@@ -83,6 +89,10 @@ def _idle_keys(case: Case) -> Iterator[tuple[str, str]]:
 def _doubts(case: Case) -> Iterator[str]:
     settings, size = case.settings, case.geometry.element_size
     length, disorder = case.material.nonlocal_length, settings.heterogeneity
+    if case.geometry.notes:
+        yield f"{settings.mesh.file}: {'; '.join(case.geometry.notes)}"
+    if case.has_free_sides:
+        yield from _free_side_doubts(case)
     if size > 1.3 * length:
         yield (
             f"elements of {size:.3g} do not resolve material.nonlocal_length = {length:.3g}, so "
@@ -105,3 +115,39 @@ def _doubts(case: Case) -> Iterator[str]:
             f"forces are those of a slice 1 {case.units.length} thick: set specimen.depth to the "
             "specimen's thickness"
         )
+
+
+def _free_side_doubts(case: Case) -> Iterator[str]:
+    geometry = case.geometry
+    if case.settings.mesh.file:
+        found = outline(geometry)
+        if (share := min(found.top, found.bottom) / geometry.footprint) < 0.5:
+            yield (
+                f"a platen touches only {share:.0%} of the outline of {case.settings.mesh.file}: "
+                "if that face is meant to be flat, put all its points at one height"
+            )
+    strain = min(max(case.path) / case.height, _TELLING_STRAIN)
+    if _crushed_share(case, strain) < 0.5:
+        yield (
+            f"with free sides this specimen will bulge like rubber, and not crush: at a strain of "
+            f"{strain:.2g}, most of the compression goes into spreading. Free sides suit wide, "
+            "bonded pads. Model a foam that keeps its width with loading.kind = "
+            '"confined_compression", even if its test had no walls'
+        )
+
+
+def _crushed_share(case: Case, strain: float) -> float:
+    """Roughly, the volume that is lost at this strain, over the strain."""
+    mu, sideways = case.material.mu, case.geometry.dimensions - 1
+    j = np.linspace(1, 1 - strain, 200)
+    load = UniformPath(case.material, "confined").pressure(j)
+    # Free of sideways stress, a uniform block with volume ratio J has spread by this stretch.
+    spread = np.sqrt(np.maximum(j * (load / mu + j), 1e-12))
+    reached = np.maximum.accumulate(1 - j / spread**sideways)
+    share = float(np.interp(strain, reached, 1 - j)) / strain
+    if case.settings.loading.platens == "frictionless":
+        return share
+    # A thin bonded strip is in uniaxial strain but for a layer at each edge.
+    width = np.delete(np.ptp(case.geometry.points, axis=0), 1).min()
+    layers = width / case.height * math.sqrt(3 * mu * strain / max(load.max(), 1e-12 * mu))
+    return share + (1 - share) * (1 - math.tanh(layers) / layers)

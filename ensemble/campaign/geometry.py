@@ -14,8 +14,10 @@ from scipy.spatial import ConvexHull
 from ensemble.campaign import scaling
 from ensemble.campaign.campaign import Campaign, mesh_path
 from ensemble.campaign.sections import SpecimenSection
+from ensemble.campaign.units import PASCALS, standard_name
 from fem.mesh import generated, simplices
-from fem.mesh.files import MeshError, read_mesh
+from fem.mesh.files import read_mesh
+from fem.mesh.formats.drawing import MeshError
 from uq.errors import InputError
 
 MAX_DIVISIONS = {2: 500, 3: 32}
@@ -86,6 +88,10 @@ class Geometry:
 class MeshFile(NamedTuple):
     path: Path
     up: str | None
+    stress_unit: str | None
+
+    def convert(self, unit: str) -> float:
+        return PASCALS[standard_name(unit, PASCALS)] / PASCALS[self.stress_unit or unit]
 
 
 class Block(NamedTuple):
@@ -97,7 +103,7 @@ class Block(NamedTuple):
 def recipe(settings: Campaign) -> MeshFile | Block:
     """All that decides the mesh."""
     if (path := mesh_path(settings)) is not None:
-        return MeshFile(path, settings.mesh.up)
+        return MeshFile(path, settings.mesh.up, settings.units.stress if settings.units else None)
     specimen = settings.specimen or SpecimenSection()
     dimensions, height = specimen.dimensions or 2, specimen.height or 1.0
     width = specimen.width or height
@@ -132,7 +138,8 @@ def build(source: MeshFile | Block) -> Geometry:
             f"mesh.file: {source.path} does not exist; paths start at the campaign file"
         )
     try:
-        geometry = Geometry(*read_mesh(source.path))
+        convert = source.convert if source.stress_unit else None
+        geometry = Geometry(*read_mesh(source.path, source.up, convert))
     except MeshError as error:
         raise InputError(f"mesh.file: {source.path.name}: {error}") from None
     if len(geometry.cells) > (most := MAX_CELLS[geometry.dimensions]):

@@ -1,95 +1,135 @@
-"""Reading a user's triangle mesh, as meshing tools really write it."""
+"""A user's mesh file as a specimen: triangles or tetrahedra with y up, and its material."""
 
-import contextlib
-import io
-import re
-import tempfile
+from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
-import meshio
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from fem.material.constants import FIELD_PARAMETERS
+from fem.mesh.formats.abaqus import read_abaqus
+from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError
+from fem.mesh.formats.gmsh import is_gmsh, read_gmsh
+from fem.mesh.formats.others import read_with_meshio, unreadable
+from fem.mesh.material_data import Conversion, material_fields
 from fem.mesh.simplices import volumes
+from fem.mesh.soundness import require_sound
+from fem.mesh.splitting import split
+
+_TURNS = {
+    "x": [[0, -1, 0], [1, 0, 0], [0, 0, 1]],
+    "y": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    "z": [[1, 0, 0], [0, 0, 1], [0, -1, 0]],
+}
+"""The rotation that stands a solid up: the specimen's axes, in the file's."""
 
 
-class MeshError(ValueError):
-    """A mesh that cannot be a specimen. The message says why."""
+class FileMesh(NamedTuple):
+    points: np.ndarray
+    cells: np.ndarray
+    fields: dict[str, np.ndarray]
+    notes: tuple[str, ...]
+    """What was converted, assumed, used or ignored."""
 
 
-def read_mesh(path: Path) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """The points, triangles and material point data of a file that meshes a rectangle."""
-    file = _parse(path)
-    kinds = {block.type for block in file.cells if block.dim >= 2}
-    if kinds != {"triangle"}:
-        found = ", ".join(sorted(kinds - {"triangle"})) or "no surface"
-        raise MeshError(f"it has {found} cells; mesh it with first-order (3-node) triangles only")
-    triangles = np.vstack([block.data for block in file.cells if block.type == "triangle"])
-    if triangles.min() < 0 or triangles.max() >= len(file.points):
-        raise MeshError("its triangles name points that it does not have; export it again")
-    # Gmsh repeats a triangle for each physical group that holds it.
-    once = np.sort(np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)[1])
-    used, renumbered = np.unique(triangles[once], return_inverse=True)
-    points, triangles = np.asarray(file.points[used], float), renumbered.reshape(-1, 3)
-    if not np.isfinite(points).all():
+def read_mesh(path: Path, up: str | None = None, convert: Conversion | None = None) -> FileMesh:
+    """`up` is the file's loading axis. `convert` serves data whose name carries a unit."""
+    drawing = _parse(path)
+    blocks = _body(drawing)
+    in_space = np.pad(drawing.points, ((0, 0), (0, 3 - drawing.points.shape[1])))
+    cells, cell_data = _simplices(blocks, in_space, drawing.notes)
+    used, renumbered = np.unique(cells, return_inverse=True)
+    in_space, cells = in_space[used], renumbered.reshape(cells.shape)
+    if not np.isfinite(in_space).all():
         raise MeshError("some coordinates are not numbers; export it again")
-    if points.shape[1] == 3 and np.ptp(points[:, 2]) > 1e-6 * np.ptp(points, axis=0).max():
-        raise MeshError("it is not flat in z; draw the specimen in the x-y plane")
-    _check_rectangle(points[:, :2], triangles)
-    return points[:, :2], triangles, _material_fields(file, used)
+    axes = _axes(in_space, cells.shape[1] - 1, up, drawing.notes)
+    points = in_space[:, np.abs(axes).argmax(axis=1)] * axes.sum(axis=1)
+    require_sound(points, cells, lambda point: _in_file_axes(point, axes))
+    if (filled := volumes(points, cells).sum() / np.ptp(points, axis=0).prod()) < 0.9995:
+        drawing.notes.append(f"it fills {filled:.1%} of its bounding box")
+    point_data = {name: np.asarray(values)[used] for name, values in drawing.point_data.items()}
+    fields, remarks = material_fields(points, cells, point_data, cell_data, convert)
+    return FileMesh(points, cells, fields, (*drawing.notes, *remarks))
 
 
-def _parse(path: Path) -> meshio.Mesh:
-    chatter = io.StringIO()
+def _parse(path: Path) -> Drawing:
     try:
-        with contextlib.redirect_stdout(chatter), contextlib.redirect_stderr(chatter):
-            return _read_gmsh(path) if path.suffix.lower() == ".msh" else meshio.read(path)
-    except (Exception, SystemExit) as error:  # meshio exits on a file that it cannot parse
-        detail = f" ({error})" if isinstance(error, Exception) and str(error) else ""
-        raise MeshError(f"it cannot be read{detail}; save it as .vtu, .vtk or Gmsh .msh") from error
+        if is_gmsh(path):
+            return read_gmsh(path)
+        return read_abaqus(path) if path.suffix.lower() == ".inp" else read_with_meshio(path)
+    except MeshError:
+        raise
+    except OSError as error:
+        raise MeshError(f"it cannot be opened ({error.strerror}); check its permissions") from None
+    except (ValueError, IndexError, OverflowError, TypeError) as error:
+        raise unreadable(f"it is damaged: {error}") from error
 
 
-def _read_gmsh(path: Path) -> meshio.Mesh:
-    """Without its groups, which meshio cannot read when only some elements are in one."""
-    groups = re.compile(rb"^\$(Entities|PhysicalNames)\s.*?\$End\1\r?\n", re.M | re.S)
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, path.name)
-        copy.write_bytes(groups.sub(b"", path.read_bytes()))
-        return meshio.read(copy)
-
-
-def _check_rectangle(points: np.ndarray, triangles: np.ndarray) -> None:
-    sizes, low, high = volumes(points, triangles), points.min(axis=0), points.max(axis=0)
-    if sizes.min() <= 1e-9 * sizes.mean():
-        raise MeshError(f"triangle {sizes.argmin()} has no area; remove it or mesh again")
-    sides = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
-    edges, uses = np.unique(sides, axis=0, return_counts=True)
-    graph = sparse.coo_array((uses, edges.T), shape=(len(points), len(points)))
-    if connected_components(graph, directed=False)[0] > 1:
-        raise MeshError("it is in several pieces; merge its duplicate points")
-    ends, slack = points[edges[uses == 1]], 5e-4 * np.sqrt(2 * sizes.mean())
-    on_side = (np.abs(ends - low) < slack).all(axis=1) | (np.abs(ends - high) < slack).all(axis=1)
-    if not on_side.any(axis=1).all():
-        x, y = ends[~on_side.any(axis=1)][0].mean(axis=0)
+def _body(drawing: Drawing) -> list[Block]:
+    """The elements of the highest dimension. The rest only mark its surface."""
+    blocks = [block for block in drawing.blocks if len(block.nodes)]
+    if not blocks:
         raise MeshError(
-            f"it has a free edge at ({x:.4g}, {y:.4g}); it must fill a rectangle with sides "
-            "along x and y, without holes or cracks"
+            "it has no surface or volume elements; mesh it, and in Gmsh put the specimen itself in "
+            "a physical group"
         )
-    if not np.isclose(sizes.sum(), np.prod(high - low), rtol=1e-3):
-        raise MeshError("its triangles overlap; mesh it again")
+    dimensions = max(SHAPES[block.shape].dimensions for block in blocks)
+    blocks = [block for block in blocks if SHAPES[block.shape].dimensions == dimensions]
+    if any(each.nodes.min() < 0 or each.nodes.max() >= len(drawing.points) for each in blocks):
+        raise MeshError("its elements name points that it does not have; export it again")
+    return blocks
 
 
-def _material_fields(file: meshio.Mesh, used: np.ndarray) -> dict[str, np.ndarray]:
-    fields = {}
-    by_name = {name.strip().lower(): values for name, values in file.point_data.items()}
-    for name in FIELD_PARAMETERS:
-        if name in by_name:
-            values = np.asarray(by_name[name], float).reshape(len(file.points), -1)[used]
-            if values.shape[1] != 1 or not (np.isfinite(values) & (values > 0)).all():
-                raise MeshError(f"its point data {name} must be one positive number at each point")
-            fields[name] = values[:, 0]
-        elif name in map(str.lower, file.cell_data):
-            raise MeshError(f"its {name} is cell data; convert it to point data")
-    return fields
+def _simplices(
+    blocks: list[Block], points: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The distinct triangles or tetrahedra, and the cell data of each."""
+    pieces = [split(b.shape, b.nodes[:, : SHAPES[b.shape].corners], points) for b in blocks]
+    cells = np.vstack([each for each, _ in pieces])
+    # Gmsh repeats an element for each physical group that holds it.
+    _, first, twin = np.unique(
+        np.sort(cells, axis=1), axis=0, return_index=True, return_inverse=True
+    )
+    order, data = np.argsort(first), {}
+    for name in blocks[0].data:
+        parts = zip(blocks, pieces, strict=True)
+        values = np.concatenate([np.asarray(b.data[name])[parents] for b, (_, parents) in parts])
+        merged = values[first]
+        if values.dtype.kind == "f":
+            np.fmax.at(merged, twin.ravel(), values)  # only one of the repeats may have a value
+        data[name] = merged[order]
+    if any(block.nodes.shape[1] > SHAPES[block.shape].corners for block in blocks):
+        notes.append("kept only the corners of its higher-order elements, so edges are straight")
+    counts: Counter[str] = Counter()
+    for block in blocks:
+        counts[SHAPES[block.shape].plural] += len(block.nodes)
+    simplex = "triangles" if cells.shape[1] == 3 else "tetrahedra"
+    if others := [f"{count:,} {plural}" for plural, count in counts.items() if plural != simplex]:
+        notes.append(f"split {' and '.join(others)}, giving {len(first):,} {simplex}")
+    return cells[first[order]], data
+
+
+def _in_file_axes(point: np.ndarray, axes: np.ndarray) -> str:
+    named = zip("xyz", point @ axes + 0.0, axes.any(axis=0), strict=True)
+    return ", ".join(f"{axis} = {value:.4g}" for axis, value, is_used in named if is_used)
+
+
+def _axes(points: np.ndarray, dimensions: int, up: str | None, notes: list[str]) -> np.ndarray:
+    """The specimen's axes in the file's, a row each."""
+    if dimensions == 3:
+        if up is None:
+            notes.append('it is loaded along its y axis (if z is up, set mesh.up = "z")')
+        return np.array(_TURNS[up or "y"], float)
+    spans = np.ptp(points, axis=0)
+    plane = [axis for axis, span in zip("xyz", spans, strict=True) if span > 1e-6 * spans.max()]
+    if len(plane) != 2:
+        raise MeshError(
+            "it is a surface, and not flat in a coordinate plane; draw a 2D specimen in one, or "
+            "for a 3D one mesh the volume (in Gmsh, with -3 and the volume in a physical group)"
+        )
+    if up is not None and up not in plane:
+        raise MeshError(f"it lies in the {'-'.join(plane)} plane; set mesh.up to one of those axes")
+    vertical = up or ("y" if "y" in plane else "z")
+    if up is None and "z" in plane:
+        notes.append(f"it lies in the {'-'.join(plane)} plane, and {vertical} is taken as up")
+    (across,) = set(plane) - {vertical}
+    return np.eye(3)[["xyz".index(across), "xyz".index(vertical)]]

@@ -1,0 +1,204 @@
+"""Abaqus input files, flat or with parts and an assembly.
+
+meshio is not used: it knows few element types, and keeps only the last table of nodes.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError, rows_of
+
+_SOLID = re.compile(r"(?:[DA]?C3D|SC|CSS)(\d+)")
+_SHEET = re.compile(r"(?:CPEG|CP[SE]|D?CAX|CGAX|[DA]C2D|R3D|S?F?M3D|STRI|D?S)(\d)")
+_SOLID_SHAPES = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge", 18: "wedge"}
+_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
+_MOST_NESTED_FILES = 10
+
+
+class _Card(NamedTuple):
+    keyword: str
+    options: dict[str, str]
+    lines: list[list[str]]
+
+
+@dataclass
+class _Part:
+    """Nodes and elements that share one numbering. Names are kept in upper case."""
+
+    nodes: list[list[str]] = field(default_factory=list)
+    elements: list[tuple[str, str, np.ndarray]] = field(default_factory=list)
+    """Each table's type, its shape, and its rows of a tag and the nodes."""
+    sets: dict[str, list[int]] = field(default_factory=dict)
+    rigid: list[int] = field(default_factory=list)
+    rotation: Rotation | None = None
+
+
+def read_abaqus(path: Path) -> Drawing:
+    bodies = _bodies(_cards(path))
+    tables = [
+        (name, kind, shape, rows[~np.isin(rows[:, 0], part.rigid)])
+        for name, part in bodies.items()
+        for kind, shape, rows in part.elements
+    ]
+    tables = [table for table in tables if len(table[3])]
+    # meshio writes every triangle as R3D3, so rigid types count when there is nothing else.
+    tables = [table for table in tables if not table[1].startswith("R")] or tables
+    if not tables:
+        raise MeshError("it has no deformable solid or plane elements; export the meshed specimen")
+    dimensions = max(SHAPES[shape].dimensions for _, _, shape, _ in tables)
+    tables = [table for table in tables if SHAPES[table[2]].dimensions == dimensions]
+    name, *others = dict.fromkeys(name for name, *_ in tables)
+    if others:
+        raise MeshError(
+            f"it has several deformable parts ({', '.join([name, *others])}); export the specimen "
+            "alone, or make the others rigid bodies"
+        )
+    part = bodies[name]
+    nodes = np.array([_numbers([*line, "", "", ""][:4]) for line in part.nodes]).reshape(-1, 4)
+    blocks = [Block(shape, rows_of(rows[:, 1:], nodes[:, 0])) for _, _, shape, rows in tables]
+    drawing = Drawing(nodes[:, 1:], blocks)
+    if part.rotation is not None:
+        drawing.points = part.rotation.apply(drawing.points)
+        drawing.notes.append(f"turned {name} as the assembly does")
+    if ignored := [each for each in bodies if each and each != name]:
+        drawing.notes.append(f"took {name} as the specimen and ignored {', '.join(ignored)}")
+    elif part.rigid or any(kind.startswith("R") for kind, _, _ in part.elements[len(tables) :]):
+        drawing.notes.append("ignored its rigid elements")
+    for prefix, meaning in (("CPS", "plane-stress"), ("CAX", "axisymmetric")):
+        if any(kind.startswith(prefix) for _, kind, _, _ in tables):
+            drawing.notes.append(f"its {meaning} elements ({prefix}) are solved in plane strain")
+    return drawing
+
+
+def _bodies(cards: list[_Card]) -> dict[str, _Part]:
+    """The assembly's instances, or else the parts. What lies outside them has an empty name."""
+    parts: dict[str, _Part] = {}
+    instances: dict[str, _Part] = {}
+    current = outside = _Part()
+    shared_sets: dict[str, list[tuple[_Part, list[int]]]] = {}
+    rigid_sets = []
+    for keyword, options, lines in cards:
+        name, elset = options.get("NAME", ""), options.get("ELSET", "").upper()
+        if keyword == "PART":
+            current = parts[name.upper()] = _Part()
+        elif keyword == "INSTANCE":
+            source = parts.get(options.get("PART", "").upper(), _Part())
+            current = instances[name.upper()] = _instance(source, lines)
+        elif keyword in ("ENDPART", "ENDINSTANCE"):
+            current = outside
+        elif keyword == "NODE":
+            current.nodes += lines
+        elif keyword == "ELEMENT" and (table := _elements(options.get("TYPE", "").upper(), lines)):
+            current.elements.append(table)
+            current.sets.setdefault(elset, []).extend(table[2][:, 0])
+        elif keyword == "ELSET":
+            owner = instances.get(options.get("INSTANCE", "").upper(), current)
+            members = _members(owner, lines, "GENERATE" in options)
+            if owner is current:
+                current.sets.setdefault(elset, []).extend(members)
+            else:
+                shared_sets.setdefault(elset, []).append((owner, members))
+        elif keyword == "RIGIDBODY" and elset and current is outside:
+            rigid_sets.append(elset)
+        elif keyword == "RIGIDBODY" and elset:
+            current.rigid += current.sets.get(elset, [])
+        elif keyword in _GENERATORS:
+            raise MeshError(f"it generates its mesh with *{keyword}; write it from Abaqus/CAE")
+    for elset in rigid_sets:
+        instance, _, local = elset.rpartition(".")
+        holder = instances.get(instance, outside)
+        for owner, members in [*shared_sets.get(elset, []), (holder, holder.sets.get(local, []))]:
+            owner.rigid += members
+    return (instances or parts) | {"": outside}
+
+
+def _instance(part: _Part, placement: list[list[str]]) -> _Part:
+    """Its translation is dropped, since a specimen's origin is free."""
+    sets = {name: list(members) for name, members in part.sets.items()}
+    instance = _Part(list(part.nodes), list(part.elements), sets, list(part.rigid))
+    for line in placement:
+        if len(line) == 7 and (values := np.array(_numbers(line)))[6]:
+            axis = values[3:6] - values[:3]
+            turn = axis / np.linalg.norm(axis) * np.radians(values[6])
+            instance.rotation = Rotation.from_rotvec(turn)
+    return instance
+
+
+def _elements(kind: str, lines: list[list[str]]) -> tuple[str, str, np.ndarray] | None:
+    if match := _SOLID.match(kind):
+        shape = _SOLID_SHAPES.get(int(match[1]), "hexahedron")
+    elif match := _SHEET.match(kind):
+        shape = "triangle" if match[1] in "36" else "quad"
+    else:
+        return None
+    # A long element runs over several lines.
+    words = np.array([word for line in lines for word in line if word], np.int64)
+    return kind, shape, words.reshape(-1, 1 + int(match[1]))
+
+
+def _members(part: _Part, lines: list[list[str]], is_range: bool) -> list[int]:
+    members: list[int] = []
+    for line in lines:
+        if is_range:
+            first, last, step = map(int, [*line, "1"][:3])
+            members += range(first, last + 1, step)
+        for word in () if is_range else line:
+            members += [int(word)] if word.isdigit() else part.sets.get(word.upper(), [])
+    return members
+
+
+def _numbers(words: list[str]) -> list[float]:
+    return [float(word.upper().replace("D", "E") or 0) for word in words]
+
+
+def _cards(path: Path) -> list[_Card]:
+    cards = [_Card("", {}, [])]
+    for line in _lines(path, _MOST_NESTED_FILES):
+        if line.startswith("*"):
+            cards.append(_Card(*_keyword(line), []))
+        else:
+            cards[-1].lines.append([word.strip(' \t"') for word in line.rstrip(",").split(",")])
+    return cards
+
+
+def _keyword(line: str) -> tuple[str, dict[str, str]]:
+    keyword, *options = re.findall(r'(?:[^,"]|"[^"]*")+', line[1:]) or [""]
+    pairs = (option.partition("=") for option in options)
+    return "".join(keyword.upper().split()), {
+        name.strip().upper(): value.strip(' \t"') for name, _, value in pairs
+    }
+
+
+def _lines(path: Path, nesting: int) -> Iterator[str]:
+    """Without comments, and with the files that it includes."""
+    text = re.sub(r"(?m)^(\*[^*\n].*,)[ \t]*\n(?=[ \t]*[A-Za-z ]+=)", r"\1", _text(path))
+    for line in map(str.strip, text.split("\n")):
+        if not line or line.startswith("**"):
+            continue
+        keyword, options = _keyword(line) if line.startswith("*") else ("", {})
+        if keyword != "INCLUDE":
+            yield line
+        if "INPUT" in options and keyword in ("INCLUDE", "NODE", "ELEMENT"):
+            included = path.parent / options["INPUT"].replace("\\", "/")
+            if not nesting or not included.is_file():
+                problem = "is missing" if nesting else "includes itself"
+                raise MeshError(f"it includes {options['INPUT']}, which {problem}; correct that")
+            yield from _lines(included, nesting - 1)
+
+
+def _text(path: Path) -> str:
+    """Only names and comments go beyond ASCII, so a wrong guess at the encoding is harmless."""
+    raw = path.read_bytes()
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text)
