@@ -14,10 +14,11 @@ from ensemble.campaign.population import specimen_values
 from ensemble.campaign.scaling import multipliers
 from ensemble.campaign.sections import HeterogeneitySection
 from fem.material.constants import FIELD_PARAMETERS, Medium
+from fem.material.well import well_of
 from fem.mesh.simplices import vertex_volumes
 from fem.nonlinear.settings import Settings
 from fem.nonlinear.solve import Response, solve
-from fem.rigs.compression import ConfinedCompression
+from fem.rigs.compression import ConfinedCompression, UnconfinedCompression
 from fem.rigs.medium import MediumIndentation
 from fem.rigs.rig import Rig
 from fem.rigs.rigid import RigidIndentation
@@ -76,7 +77,14 @@ class Specimen:
 
     @cached_property
     def areas(self) -> np.ndarray:
+        """Each vertex's share of the specimen: an area, or in 3D a volume."""
         return vertex_volumes(self.case.geometry.points, self.case.geometry.cells)
+
+    @cached_property
+    def dense_below(self) -> np.ndarray:
+        """The J̃ at each vertex below which the material there counts as dense."""
+        well = well_of(self.drawn.material)
+        return 1 - well.barrier(well.scales(self.fields["alpha"], self.fields["beta"])[1])
 
     @property
     def realized_cv(self) -> np.ndarray:
@@ -89,12 +97,9 @@ class Specimen:
     @property
     def rig(self) -> Rig:
         loading = self.drawn.settings.loading
-        if self.case.has_free_sides:
-            from fem.rigs.compression import UnconfinedCompression
-
-            return UnconfinedCompression(self.case.geometry.mesh(), loading.platens == "bonded")
         medium = Medium(**loading.medium.model_dump()) if self.case.has_medium else None
-        return _rig(self.case.geometry, self.drawn.radius, medium)
+        platens = loading.platens if self.case.has_free_sides else None
+        return _rig(self.case.geometry, platens, self.drawn.radius, medium)
 
     def solve(
         self,
@@ -127,7 +132,11 @@ def _matern_field(geometry: Geometry, length: float, aspect: float) -> MaternFie
 
 
 @lru_cache(maxsize=2)
-def _rig(geometry: Geometry, radius: float | None, medium: Medium | None) -> Rig:
+def _rig(
+    geometry: Geometry, platens: str | None, radius: float | None, medium: Medium | None
+) -> Rig:
+    if platens is not None:
+        return UnconfinedCompression(geometry.mesh(), platens == "bonded")
     if radius is None:
         return ConfinedCompression(geometry.mesh())
     if medium is None:

@@ -72,8 +72,11 @@ def _check_outline(case: Case) -> None:
             f"{case.settings.loading.kind} need; mesh a {shape}, or set loading.kind = "
             '"unconfined_compression"'
         )
-    if case.has_medium and found.has_holes:
-        raise InputError(f'{file}: has holes, so loading.contact must be "rigid"')
+    if case.radius and found.has_holes:
+        raise InputError(
+            f"{file}: has holes, and indentation would not notice them closing; mesh a solid "
+            "block, or compress it instead"
+        )
 
 
 def _check_loading(case: Case) -> None:

@@ -61,7 +61,7 @@ def run_job(job: Job) -> Record:
 def _solve(job: Job, memory: float) -> Record:
     specimen, steps = Specimen(job.case, job.index, job.inputs), job.case.snapshot_steps
     dense_area = np.full(len(job.case.stations), np.nan)
-    dofs, barrier = specimen.rig.space.nonlocal_dofs, 1 - specimen.fields["beta"]
+    dofs, barrier = specimen.rig.space.nonlocal_dofs, specimen.dense_below
 
     def measure_dense_area(step: int, state: np.ndarray) -> None:
         dense_area[step] = specimen.areas[state[dofs][: len(barrier)] < barrier].sum()

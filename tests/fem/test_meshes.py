@@ -1,17 +1,16 @@
-import meshio
 import numpy as np
 import pytest
+import skfem
 from hypothesis import given
 from hypothesis import strategies as st
+from skfem.io.meshio import to_meshio
 
-from fem.mesh.files import MeshError, read_mesh
 from fem.mesh.generated import structured_mesh, unstructured_mesh
-from fem.mesh.simplices import volumes
+from fem.mesh.outline import outline_of
+from fem.mesh.simplices import faces, volumes
+from fem.mesh.soundness import require_sound
+from fem.mesh.splitting import split
 from fem.mesh.surroundings import surround
-from tests.support import DATA
-
-MESH = structured_mesh(0.25)
-POINTS, TRIANGLES = np.pad(MESH.p.T, ((0, 0), (0, 1))), MESH.t.T
 
 
 @given(st.integers(2, 50))
@@ -33,48 +32,33 @@ def test_the_medium_fills_its_box_around_any_disc(radius, mesher):
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "file_format"), [("a.vtu", "vtu"), ("a.vtk", "vtk"), ("a.msh", "gmsh22")]
-)
-def test_files_as_tools_write_them(tmp_path, name, file_format):
-    points = np.vstack([[[99, 99, 5]], POINTS * [30, 20, 0] + [-4, 7, 2]])
-    cells = [("vertex", [[0]]), ("line", [[1, 2]])]
-    cells += [("triangle", 1 + TRIANGLES[:9, ::-1]), ("triangle", 1 + TRIANGLES[5:])]
-    data = {"mu": np.arange(26.0), "other": np.zeros(26)}
-    meshio.Mesh(points, cells, point_data=data).write(tmp_path / name, file_format)
-    points, triangles, fields = read_mesh(tmp_path / name)
-    assert (len(points), len(triangles)) == (25, 32)
-    assert volumes(points, triangles).sum() == pytest.approx(600)
-    assert list(fields) == ["mu"] and fields["mu"].tolist() == list(range(1, 26))
+@pytest.mark.parametrize("mesher", [structured_mesh, unstructured_mesh])
+@pytest.mark.parametrize("extent", [(50, 12), (7, 30), (3, 40), (20, 12, 9), (4, 4, 4)])
+def test_generated_meshes_fill_any_block_alike_in_any_unit(mesher, extent):
+    mesh, in_inches = mesher(2, extent), mesher(2 / 25.4, [each / 25.4 for each in extent])
+    points, cells = mesh.p.T, mesh.t.T
+    require_sound(points, cells, str)
+    sizes = volumes(points, cells)
+    assert sizes.sum() == pytest.approx(np.prod(extent)) and sizes.min() > 0.25 * sizes.mean()
+    assert outline_of(points, cells)[2:] == (True, False)
+    assert np.array_equal(in_inches.t, mesh.t) and in_inches.p * 25.4 == pytest.approx(mesh.p)
 
 
-def test_a_gmsh_file_with_elements_outside_its_physical_groups():
-    points, triangles, _ = read_mesh(DATA / "gmsh-save-all.msh")
-    assert volumes(points, triangles).sum() == pytest.approx(600)
+@given(st.integers(0, 10**6))
+def test_hexahedra_split_face_to_face_however_they_are_numbered(seed):
+    generator, ticks = np.random.default_rng(seed), np.arange(4.0)
+    mesh = to_meshio(skfem.MeshHex.init_tensor(ticks, ticks, ticks))
+    order = generator.permutation(len(mesh.points))
+    points = mesh.points[order]
+    points += generator.uniform(-0.1, 0.1, points.shape) * (points % 3 > 0)
+    cells, parents = split("hexahedron", np.argsort(order)[mesh.cells[0].data], points)
+    assert np.bincount(parents).tolist() == [6] * 27
+    assert volumes(points, cells).sum() == pytest.approx(27)
+    assert (faces(cells, 3)[1] == 1).sum() == 6 * 9 * 2  # only the outside is free
 
 
-@pytest.mark.parametrize(
-    ("changes", "reason"),
-    [
-        ({"cells": [("quad", [[0, 1, 6, 5]])]}, "quad cells"),
-        ({"cells": [("triangle", np.delete(TRIANGLES, 5, 0))]}, "free edge"),
-        ({"cells": [("triangle", [*TRIANGLES, [0, 1, 2]])]}, "no area"),
-        ({"points": POINTS[:, [0, 2, 1]]}, "not flat"),
-        ({"points": POINTS + POINTS[:, [1, 2, 2]] / 3}, "rectangle"),
-        ({"point_data": {"beta": -np.ones(25)}}, "positive"),
-        ({"cell_data": {"alpha": [np.ones(32)]}}, "cell data"),
-    ],
-)
-def test_other_meshes_say_why_not(tmp_path, changes, reason):
-    meshio.Mesh(**{"points": POINTS, "cells": [("triangle", TRIANGLES)]} | changes).write(
-        tmp_path / "a.vtu"
-    )
-    with pytest.raises(MeshError, match=reason):
-        read_mesh(tmp_path / "a.vtu")
-
-
-@pytest.mark.parametrize("name", ["a.vtu", "a.msh", "a.docx"])
-def test_an_unreadable_file(tmp_path, name):
-    (tmp_path / name).write_text("not a mesh")
-    with pytest.raises(MeshError, match="cannot be read"):
-        read_mesh(tmp_path / name)
+@pytest.mark.parametrize("first", range(4))
+def test_a_dart_is_cut_inside_itself(first):
+    points = np.array([[0, 0, 0], [1, 0.5, 0], [2, 0, 0], [1, 5, 0]], float)
+    cells, _ = split("quad", np.roll(np.arange(4), first)[None], points)
+    assert volumes(points[:, :2], cells).sum() == pytest.approx(4.5)

@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from fem.mesh.generated import structured_mesh, unstructured_mesh
-from uq.fields import MaternField, lognormal_factor, matern_correlation, spatial_cv
+from uq.fields import MaternField, correlate, lognormal_factor, matern_correlation, spatial_cv
 from uq.streams import stream
 
 
@@ -10,7 +13,7 @@ from uq.streams import stream
 def test_variance_and_correlation_follow_matern(mesher):
     mesh, length = mesher(1 / 32), 0.25
     field = MaternField(mesh, length)
-    samples = np.array([field.sample(stream(0, index, "mu")) for index in range(600)])
+    samples = np.array([field.sample(stream(0, index, "mu"), direct=True) for index in range(600)])
     assert samples[:, mesh.boundary_nodes()].var(axis=0).mean() == pytest.approx(1, abs=0.2)
     samples, centers = samples[:, mesh.t].mean(axis=1), mesh.p[:, mesh.t].mean(axis=1)
     inner = np.abs(centers - 0.5).max(axis=0) < 0.3
@@ -53,3 +56,30 @@ def test_a_field_depends_on_its_stream_alone():
     assert sample(1, 2, "mu", direct=True) == pytest.approx(sample(1, 2, "mu"), abs=1e-7)
     for other in ((2, 2, "mu"), (1, 3, "mu"), (1, 2, "beta")):
         assert abs(np.corrcoef(sample(1, 2, "mu"), sample(*other))[0, 1]) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("extent", "size", "aspect"),
+    [((1, 1, 1), 1 / 12, 1), ((1, 1.5, 1), 1 / 12, 2), ((1, 3), 1 / 24, 3)],
+)
+def test_3d_and_stretched_fields_follow_their_formulas(extent, size, aspect):
+    mesh, length = structured_mesh(size, extent), 0.4
+    field, points = MaternField(mesh, length, aspect), mesh.p.T
+    samples = np.array([field.sample(stream(0, index, "mu"), direct=True) for index in range(400)])
+    # Of the interpolated field, which is what the solid sees.
+    variance = np.mean((samples @ field.mass * samples).sum(axis=1)) / field.mass.sum()
+    assert variance == pytest.approx(1, abs=0.08)
+    scores = (samples - samples.mean(axis=0)) / samples.std(axis=0)
+    is_inner, tree = np.abs(points / extent - 0.5).max(axis=1) < 0.34, KDTree(points)
+    for axis, lag in itertools.product(range(len(extent)), (2 * size, 4 * size, 6 * size)):
+        gaps, partners = tree.query(points + lag * np.eye(len(extent))[axis])
+        pairs = (gaps < 1e-9) & is_inner & is_inner[partners]
+        found = np.mean(scores[:, pairs] * scores[:, partners[pairs]])
+        expected = matern_correlation(lag, length * (aspect if axis == 1 else 1), len(extent))
+        assert found == pytest.approx(expected, abs=0.04)
+
+
+@pytest.mark.parametrize("correlation", [-1 / 3, 0.0, 0.8, 1.0])
+def test_mixed_fields_have_the_correlation_asked_for(correlation):
+    mix = correlate(np.eye(4), correlation)
+    assert mix @ mix.T == pytest.approx(correlation + (1 - correlation) * np.eye(4))

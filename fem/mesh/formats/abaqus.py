@@ -17,7 +17,7 @@ from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError, rows_of
 
 _SOLID = re.compile(r"(?:[DA]?C3D|SC|CSS)(\d+)")
 _SHEET = re.compile(r"(?:CPEG|CP[SE]|D?CAX|CGAX|[DA]C2D|R3D|S?F?M3D|STRI|D?S)(\d)")
-_SOLID_SHAPES = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge", 18: "wedge"}
+_SOLID_SHAPES = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _MOST_NESTED_FILES = 10
 
@@ -111,6 +111,8 @@ def _bodies(cards: list[_Card]) -> dict[str, _Part]:
             current.rigid += current.sets.get(elset, [])
         elif keyword in _GENERATORS:
             raise MeshError(f"it generates its mesh with *{keyword}; write it from Abaqus/CAE")
+    if current is not outside:
+        raise MeshError("it is cut short inside a part; copy or write it again")
     for elset in rigid_sets:
         instance, _, local = elset.rpartition(".")
         holder = instances.get(instance, outside)
@@ -138,9 +140,12 @@ def _elements(kind: str, lines: list[list[str]]) -> tuple[str, str, np.ndarray] 
         shape = "triangle" if match[1] in "36" else "quad"
     else:
         return None
-    # A long element runs over several lines.
-    words = np.array([word for line in lines for word in line if word], np.int64)
-    return kind, shape, words.reshape(-1, 1 + int(match[1]))
+    # A long element runs over several lines, but each one ends a line.
+    words, width = np.array([word for line in lines for word in line], np.int64), 1 + int(match[1])
+    ends = np.cumsum([len(line) for line in lines])
+    if len(words) % width or np.count_nonzero(ends % width == 0) < len(words) // width:
+        raise MeshError(f"its {kind} elements do not all have {width - 1} nodes; export it again")
+    return kind, shape, words.reshape(-1, width)
 
 
 def _members(part: _Part, lines: list[list[str]], is_range: bool) -> list[int]:
