@@ -6,14 +6,19 @@ These names, `crushband.plot` and the command line are the whole public interfac
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from crushband._shadows import check_not_hidden
+
 if TYPE_CHECKING:
     from crushband import plot
     from ensemble.analysis.results import Results
     from ensemble.analysis.results import Results as open
     from ensemble.campaign.campaign import Campaign
+    from ensemble.lab.importing import import_tests
+    from ensemble.lab.reading.files import read_test
     from ensemble.report.page import write_report as report
     from ensemble.running.runner import run
     from ensemble.running.stops import RunStopped
+    from ensemble.store.verification import verify
     from fem.material.constants import Material
     from fem.material.uniform import UniformPath
     from studies.catalogue import study
@@ -28,11 +33,14 @@ __all__ = [
     "RunStopped",
     "UniformPath",
     "band",
+    "import_tests",
     "open",
     "plot",
+    "read_test",
     "report",
     "run",
     "study",
+    "verify",
 ]
 
 # Imported on first use: Dask, Numba and matplotlib take seconds, and most commands need few.
@@ -44,11 +52,14 @@ _HOMES = {
     "RunStopped": "ensemble.running.stops:RunStopped",
     "UniformPath": "fem.material.uniform:UniformPath",
     "band": "uq.bands:band",
+    "import_tests": "ensemble.lab.importing:import_tests",
     "open": "ensemble.analysis.results:Results",
     "plot": "crushband.plot:",
+    "read_test": "ensemble.lab.reading.files:read_test",
     "report": "ensemble.report.page:write_report",
     "run": "ensemble.running.runner:run",
     "study": "studies.catalogue:study",
+    "verify": "ensemble.store.verification:verify",
 }
 
 
@@ -58,6 +69,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'crushband' has no attribute {name!r}")
     home, _, attribute = _HOMES[name].partition(":")
+    check_not_hidden("ensemble" if name == "plot" else home.partition(".")[0])
     module = importlib.import_module(home)
     return getattr(module, attribute) if attribute else module
 

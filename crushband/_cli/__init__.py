@@ -2,32 +2,54 @@
 
 import functools
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 import crushband
-from crushband._cli import drawing, querying, running
+from crushband._cli import drawing, lab, querying, running, stores
 from crushband._cli.output import tell
+from crushband._shadows import Hidden, check_not_hidden
 
 
-def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer would end any KeyboardInterrupt with 130 and no word of what was kept."""
+def _at_home(value: Any) -> Any:
+    """A shell leaves `~` alone in quotes and after `--out=`, and on Windows everywhere."""
+    if isinstance(value, list):
+        return [_at_home(each) for each in value]
+    if isinstance(value, Path):
+        return Path(os.path.expanduser(value))
+    is_path = isinstance(value, str) and re.match(r"~($|[\w.-]*[/\\])", value)
+    return os.path.expanduser(value) if is_path else value
+
+
+def _registered(command: Callable[..., None]) -> Callable[..., None]:
+    """What every command does alike."""
 
     @functools.wraps(command)
-    def stoppable(**arguments: Any) -> None:
-        from ensemble.running.stops import Interrupted
+    def registered(**arguments: Any) -> None:
+        try:
+            check_not_hidden()
+        except Hidden as error:
+            _fail(str(error), 2)
+        from ensemble.running.stops import Interrupted, RunStopped
+        from uq.errors import InputError
 
         try:
-            command(**arguments)
-        except Interrupted as stop:
+            command(**{name: _at_home(value) for name, value in arguments.items()})
+        except Interrupted as stop:  # Typer would end it with no word of what was kept
             tell(str(stop))
             raise typer.Exit(128 + stop.number) from None
+        except InputError as error:
+            _fail(str(error), 2)
+        except RunStopped as error:
+            _fail(str(error), 3)
 
-    return stoppable
+    return registered
 
 
 app = typer.Typer(
@@ -36,8 +58,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (*running.COMMANDS, *querying.COMMANDS, *drawing.COMMANDS):
-    app.command()(_stoppable(command))
+for module in (running, lab, querying, drawing, stores):
+    for command in module.COMMANDS:
+        app.command()(_registered(command))
 
 
 @app.callback(invoke_without_command=True)
@@ -58,12 +81,8 @@ def main() -> None:
         app()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except crushband.InputError as error:
-        _fail(str(error), 2)
     except OSError as error:
         _fail(f"{error.filename or 'output'}: {error.strerror or error}; check the path", 2)
-    except crushband.RunStopped as error:
-        _fail(str(error), 3)
 
 
 def _fail(message: str, code: int) -> NoReturn:

@@ -7,7 +7,6 @@ import numpy as np
 from ensemble.analysis.precision import is_reached
 from ensemble.campaign.plan import Plan
 from ensemble.store.layout import OK, PENDING, Record
-from ensemble.store.reader import Contents
 from ensemble.store.writer import Writer
 from uq import stopping
 
@@ -64,6 +63,4 @@ class Backlog:
 
     def _is_precise(self, case: int, count: int) -> bool:
         precision = self._precision
-        return bool(
-            precision and is_reached(Contents(self._writer.location), case, count, precision)
-        )
+        return bool(precision and is_reached(self._writer.contents(), case, count, precision))

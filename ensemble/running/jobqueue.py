@@ -134,6 +134,7 @@ class JobQueue(Section):
             "walltime": self.walltime if self.kind == "slurm" else in_hours,
             "job_name": "crushband-" + re.sub(r"[^A-Za-z0-9]+", "-", campaign_name)[:40],
             "processes": self.cores,
-            "job_script_prologue": ["export OMP_NUM_THREADS=1", *self.prologue],
+            # A safe path keeps a user's uq.py in the job's folder from hiding our package.
+            "job_script_prologue": ["export OMP_NUM_THREADS=1 PYTHONSAFEPATH=1", *self.prologue],
             "worker_extra_args": ["--no-dashboard", *["--dashboard-address", "127.0.0.1:0"]],
         }

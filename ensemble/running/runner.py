@@ -22,7 +22,7 @@ from ensemble.running.signals import noting_stop_requests
 from ensemble.running.stops import GO_ON, ClusterLost, RunStopped
 from ensemble.running.task import Job, UnfitWorker, run_job
 from ensemble.store.layout import Record
-from ensemble.store.location import Location
+from ensemble.store.location import Location, Unreachable
 from ensemble.store.writer import Writer
 from uq.errors import InputError
 
@@ -127,7 +127,7 @@ def _failed(error: BaseException) -> ClusterLost:
 def _writing(location: Location) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
+    except (OSError, Unreachable) as error:
         raise RunStopped(
             f"{location.name} cannot be written ({error}); free some space or mend the "
             f"connection. {GO_ON}"
