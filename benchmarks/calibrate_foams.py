@@ -95,6 +95,7 @@ def main():
             specimen_by="RepeatID",
             case_by="Volume_Fraction",
             toe=not options.no_toe,
+            quiet=True,
         )
     with embedded(options.workers) as client:
         for case in range(3):

@@ -74,7 +74,12 @@ def independent(campaign, store, client):
     if not store.exists():
         sizes = {"height": f"{case.height}mm", "area": f"{case.area}mm2"}
         crushband.import_tests(
-            [store.with_suffix(".csv")], store, specimen_by="specimen", toe=False, **sizes
+            [store.with_suffix(".csv")],
+            store,
+            specimen_by="specimen",
+            toe=False,
+            quiet=True,
+            **sizes,
         )
     return store
 
@@ -118,8 +123,12 @@ def one_size(number, folder, client):
         "error": found.fit["error"][0],
         "constants": len(held),
         "constants held": sum(held.values()),
-        "twice: means held": np.mean((means.lower <= true_means) & (true_means <= means.upper)).item(),
-        "twice: points held": np.mean((band.lower.values <= curves) & (curves <= band.upper.values)),
+        "twice: means held": np.mean(
+            (means.lower <= true_means) & (true_means <= means.upper)
+        ).item(),
+        "twice: points held": np.mean(
+            (band.lower.values <= curves) & (curves <= band.upper.values)
+        ),
         "missed": ", ".join(key for key in held if not held[key]),
     }
 
@@ -127,7 +136,9 @@ def one_size(number, folder, client):
 def two_sizes(number, folder, client):
     settings = truth(50 + number, False)
     stores = [
-        independent(lab(settings, 300 + 2 * number + size, 8, size), folder / f"{size}.zarr", client)
+        independent(
+            lab(settings, 300 + 2 * number + size, 8, size), folder / f"{size}.zarr", client
+        )
         for size in (1, 2)
     ]
     given = KNOWN | {"realizations": 16}

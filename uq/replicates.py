@@ -15,6 +15,8 @@ import numpy as np
 from uq.posterior import Draws
 
 CV, LENGTH, NOISE, MISFIT = "cv", "length", "noise", "misfit"
+FIDELITY = "fidelity"
+"""The scatter that disorder really causes over that of the simulated specimens."""
 _BINS = 24
 
 
@@ -135,7 +137,8 @@ class Replicates:
     def _sum(self, scales: Draws, parts: Mapping[str, np.ndarray]) -> np.ndarray:
         total = np.zeros(())
         for name, part in parts.items():
-            each = np.tensordot(self._weights(scales), part, 1) if name == CV else part
+            weights = self._weights(scales) * scales[FIDELITY][:, None] ** 2 if name == CV else None
+            each = part if weights is None else np.tensordot(weights, part, 1)
             total = total + scales[name][:, None, None] ** 2 * each
         return total
 

@@ -13,7 +13,7 @@ from ensemble.inverse.calibration.series import OWN_KEYS, Series
 from ensemble.inverse.variables import Values, Variable, point_of, rounded
 from uq.errors import InputError, require_choice, suggest
 from uq.posterior import Prior
-from uq.replicates import CV, LENGTH, MISFIT, NOISE
+from uq.replicates import CV, FIDELITY, LENGTH, MISFIT, NOISE
 
 WELLS = ("tabulated", "quartic")
 SCALE_KEYS = {
@@ -33,6 +33,7 @@ _PRIORS = {
     "strain": Prior(0, 0.2, 0.03),
     "modulus": Prior(0, 0.5, 0.1),
     "shape": Prior(0, 0.25, 0.03),
+    FIDELITY: Prior(0.75, 1.33),
     NOISE: Prior(1e-3, 0.2),
     MISFIT: Prior(2e-3, 0.5),
 }

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -82,10 +83,11 @@ def read_series(
         raise InputError("stores: give at least one, as written by `crushband import`")
     if len(cases) not in (0, 1, len(stores)):
         raise InputError(f"case: give one for all stores, or one for each of the {len(stores)}")
-    chosen = []
-    for number, store in enumerate(stores):
-        contents = contents_of(store if isinstance(store, Results) else Results(store))
-        name = contents.campaign.name if isinstance(store, Results) else os.fspath(store)
+    opened = [contents_of(each if isinstance(each, Results) else Results(each)) for each in stores]
+    paths, chosen = [each.location.name for each in opened], []
+    short = [PurePath(each).name or each for each in paths]
+    names = short if len(set(short)) == len(set(paths)) else paths
+    for number, (name, contents) in enumerate(zip(names, opened, strict=True)):
         wanted = cases[number % len(cases)] if cases else None
         chosen += [(name, contents, case) for case in _cases(name, contents, wanted)]
     for key in settings:
