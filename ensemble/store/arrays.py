@@ -18,6 +18,7 @@ from ensemble.store.location import Location
 MISSING = "is missing"
 EMPTY = "is empty"
 CORRUPTED = "is cut short or corrupted"
+WRONG = "does not hold what was written"
 _MOST_TEXT = 2**28
 
 

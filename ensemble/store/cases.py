@@ -11,13 +11,12 @@ from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case, show
 from ensemble.campaign.geometry import Geometry
 from ensemble.store import layout
-from ensemble.store.arrays import MISSING
+from ensemble.store.arrays import MISSING, WRONG
 from ensemble.store.damage import Damage
 from ensemble.store.measured import MeasuredCase
 from ensemble.store.metadata import Metadata
 from fem.material.constants import FIELD_PARAMETERS
 
-_WRONG = "does not hold what was written"
 
 
 class StoredCases:
@@ -29,6 +28,7 @@ class StoredCases:
         self.records: list[dict[str, Any]] = json.loads(metadata.attrs.get("cases", "[]"))
         """Each case's swept `values`, its `mesh` digest and its `notes`. Format 1 has none."""
         self.damage: list[Damage] = []
+        self._without_fields: set[int] = set()
         self._cases: dict[int, Any] = {}
         self._meshes: dict[Geometry, Geometry] = {}
 
@@ -46,6 +46,11 @@ class StoredCases:
             make = self._measured if self._metadata.is_measured else self._simulated
             self._cases[index] = make(index)
         return self._cases[index]
+
+    def lose_fields(self, index: int) -> None:
+        """Take a case's lack of material fields for damage."""
+        self._without_fields.add(index)
+        self._cases[index] = self._simulated(index)
 
     def check(self) -> None:
         """Read everything."""
@@ -98,7 +103,8 @@ class StoredCases:
         if fields is not None:
             named = zip(FIELD_PARAMETERS, fields, strict=True)
             fields = {name: row[~np.isnan(row)] for name, row in named if not np.isnan(row).all()}
-            if points is not None and any(len(row) != len(points) for row in fields.values()):
+            is_ragged = points is not None and any(len(f) != len(points) for f in fields.values())
+            if is_ragged or index in self._without_fields:
                 fields = self._note("mesh_fields", index)
         return points, cells, fields
 
@@ -156,5 +162,5 @@ class StoredCases:
 
     def _note(self, name: str, *case: int) -> Any:
         array = self._arrays[name]
-        faults = array.block(*case)[1] or dict.fromkeys(array.files(*case), _WRONG)
+        faults = array.block(*case)[1] or dict.fromkeys(array.files(*case), WRONG)
         self.damage += [Damage(array.name, *fault, *case) for fault in faults.items()]

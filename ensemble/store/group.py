@@ -6,8 +6,9 @@ a change of shape reaches readers in one step, through the consolidated metadata
 
 import asyncio
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,15 @@ from zarr.storage import LocalStore
 
 from ensemble import versions
 from ensemble.store import layout, metadata
+from ensemble.store.arrays import MISSING
 from ensemble.store.damage import Damage, DamagedStore
 from ensemble.store.layout import Record, Variable
 from ensemble.store.location import Location, as_os_errors
-from ensemble.store.lock import WriterLock
+from ensemble.store.lock import LEASE, WriterLock
 
 # Its checksum lets any Zarr reader notice a chunk that is cut short or corrupted.
 _CODEC = numcodecs.Zstd(level=1, checksum=True)
+_EMPTY = {".zattrs": {}, ".zgroup": {"zarr_format": 2}}
 
 
 class _SyncedStore(LocalStore):
@@ -53,6 +56,8 @@ class Group:
         self._kept: set[str] = set()
 
     def close(self) -> None:
+        with suppress(OSError):  # a status that a power cut undoes is only solved again
+            self.sync()
         self._lock.release()
 
     @contextmanager
@@ -64,32 +69,33 @@ class Group:
     def described(self) -> tuple[metadata.Metadata | None, list[Damage]]:
         """The store as it is, or None for a new one, and any damage to `.zmetadata`."""
         location = self.location
-        try:
-            if location.has(metadata.FILE):
+        if not location.has(metadata.FILE):
+            if metadata.is_unfinished(location):
+                return None, []
+            damage = [Damage(metadata.FILE, metadata.FILE, MISSING)]
+        else:
+            try:
                 return metadata.read(location), []
-            damage = Damage(metadata.FILE, metadata.FILE, "is missing")
-        except metadata.Unreadable as error:
-            damage = error.damage or Damage(metadata.FILE, metadata.FILE, "is missing")
+            except metadata.Unreadable as error:
+                damage = [error.damage] if error.damage else []
         if found := metadata.recovered(location):
-            return found, [damage]
-        if any(name[-1].isdigit() for name in location.sizes("force")) and not (
-            location.has("specimens") and not location.has(metadata.FILE) and self._is_unfinished()
-        ):
-            raise DamagedStore(
-                f"{location.name}: is damaged in {metadata.FILE} and in the files that it copies, "
-                "so nothing says what its results are of; copy it again, or write to a new store"
-            )
-        return None, []
+            return found, damage
+        raise DamagedStore(
+            f"{location.name}: is damaged in {metadata.FILE} and in the files that it copies, so "
+            "nothing says what its results are of; copy it again, or write to a new store"
+        )
 
-    def open(self, stored: metadata.Metadata | None) -> None:
+    def open(self, stored: metadata.Metadata | None, keep_arrays: bool = True) -> None:
         """Start from what `stored` describes, or from nothing."""
-        location, store = self.location, self.location.name
+        location = self.location
+        store: Any = location.name
         metadata.restore(location, stored.entries if stored else _EMPTY)
-        self._kept = {array.name for array in stored.arrays.values()} if stored else set()
+        self._kept = {a.name for a in stored.arrays.values()} if stored and keep_arrays else set()
         if location.is_local:
             for leftover in Path(location.root).rglob("*.partial"):
-                leftover.unlink(missing_ok=True)
-            store: Any = _SyncedStore(location.root)
+                if not leftover.name.startswith(LEASE):
+                    leftover.unlink(missing_ok=True)
+            store = _SyncedStore(location.root)
             store.location, store.changed = location, self._changed
         self._group = zarr.open_group(store, mode="a", zarr_format=2, use_consolidated=False)
 
@@ -157,21 +163,22 @@ class Group:
         """All but the statuses, which `mark` writes."""
         rows = np.array([record.index for record in records])
         sums = np.zeros((len(rows), len(self._results)), "u4")
+        blocks = {"checksums": sums}
         for column, (name, variable) in enumerate(self._results.items()):
             array = self.arrays[name]
             if array.size:
                 block = [_padded(r.values.get(name), array.shape[2:], variable) for r in records]
                 sums[:, column] = list(map(layout.checksum, block))
-                array.oindex[case, rows] = np.array(block)
-        self.arrays["checksums"].oindex[case, rows] = sums
+                blocks[name] = np.array(block)
+        _together(lambda n: self.arrays[n].set_orthogonal_selection((case, rows), blocks[n]), blocks)
 
     def mark(self, case: int, rows: np.ndarray, codes: np.ndarray) -> None:
         self.sync()
         self.arrays["status"].oindex[case, rows] = codes.astype("i1")
 
     def sync(self) -> None:
-        while self._changed:
-            self.location.sync(self._changed.pop())
+        _together(self.location.sync, list(self._changed))
+        self._changed.clear()
 
     def publish(self, attrs: dict[str, Any], stored: metadata.Metadata | None) -> None:
         """Show readers the arrays as they now are."""
@@ -191,12 +198,13 @@ class Group:
             for file in self.location.sizes(folder.rstrip("/")):
                 self.location.remove(file)
 
-    def _is_unfinished(self) -> bool:
-        """Whether a first import was cut short before it described the store."""
-        return self.location.get(".zattrs") == b"{}"
 
 
-_EMPTY = {".zgroup": {"zarr_format": 2}, ".zattrs": {}}
+
+def _together(write: Callable[[str], None], names: Collection[str]) -> None:
+    """A disk that is given many files to sync at once makes one wait do for them all."""
+    with ThreadPoolExecutor(max(len(names), 1)) as pool:
+        list(pool.map(write, names))
 
 
 def _padded(value: Any, shape: tuple[int, ...], variable: Variable) -> Any:

@@ -29,7 +29,8 @@ class MeasuredWriter:
         self.specimens: list[Measurement] = []
         self._lost: list[dict[str, Any]] = []
         try:
-            self._stored = self._group.described()[0]
+            with self._group.writing():
+                self._stored = self._group.described()[0]
             if self._stored and not self._stored.is_measured:
                 raise InputError(
                     f"{location.name}: holds a simulated campaign; import into a new store"
@@ -132,7 +133,7 @@ class MeasuredWriter:
 
     def _lay_out(self, cases: list[MeasuredCase], counts: list[int]) -> None:
         group, variables = self._group, layout.MEASURED_CASES
-        group.open(None)
+        group.open(self._stored, keep_arrays=False)
         group.sizes = {"case": len(cases), "realization": max(counts), "step": len(cases[0].strain)}
         for name, size in group.sizes.items():
             group.write_labels(name, name, np.arange(size))

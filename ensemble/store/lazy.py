@@ -59,8 +59,6 @@ def as_dataset(inspection: Inspection) -> xr.Dataset:
             values = _whole(inspection, name)
         else:
             values = indexing.LazilyIndexedArray(_CheckedArray(inspection, name))
-        if array.dtype is str and len(array.shape) == 1:
-            values = values.astype(str)
         variables[array.name] = xr.Variable(array.dims, values, array.attrs)
     attrs = {name: value for name, value in metadata.attrs.items() if name not in _PRIVATE}
     coordinates = [name for name in metadata.attrs["coordinates"].split() if name in variables]

@@ -78,10 +78,21 @@ def read(location: Location) -> Metadata:
         is_newer, problem = False, f"{problem}: {error}" if entries else problem
     if is_newer:
         raise InputError(f"{location.name}: has format version {version}; upgrade crushband")
-    if content is None and location.has(LEASE):
-        raise Unreadable(f"{location.name}: is still being created; try again, or run again")
+    if content is None and is_unfinished(location):
+        raise Unreadable(
+            f"{location.name}: is still being created, or its creation was cut short; wait, or "
+            "give the same command again"
+        )
     damage = Damage(FILE, FILE, problem)
     raise Unreadable(explain(location.name, [damage], location.has("specimens")), damage)
+
+
+def is_unfinished(location: Location) -> bool:
+    """Whether the store's first writer has yet to describe it."""
+    if location.has(FILE):
+        return False
+    has_results = any(name[-1].isdigit() for name in location.sizes("force"))
+    return location.get(".zattrs") == b"{}" or (location.has(LEASE) and not has_results)
 
 
 def gathered(location: Location) -> dict[str, Any]:

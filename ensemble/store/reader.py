@@ -58,7 +58,8 @@ class Contents:
                 dict(zip(array.dims, array.chunks, strict=True))
             )
             for name, array in self._metadata.arrays.items()
-            if array.name in self.raw.data_vars and name != "status" and all(array.shape)
+            if array.name in self.raw.data_vars and all(array.shape)
+            if name != "status" and array.dtype is not str
         }
         return self.raw.copy() if self.is_measured else self.raw.assign(chunked)
 

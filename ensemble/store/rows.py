@@ -6,11 +6,10 @@ import numpy as np
 
 from ensemble.campaign.case import Case
 from ensemble.store import format_1, layout
-from ensemble.store.arrays import MISSING
+from ensemble.store.arrays import MISSING, WRONG
 from ensemble.store.damage import Damage
 from ensemble.store.metadata import Metadata
 
-_WRONG = "does not hold what was written"
 
 
 class Rows:
@@ -30,7 +29,7 @@ class Rows:
                 codes, faults = self._arrays["status"].block(case, block)
                 known = layout.STATUSES if metadata.version > 1 else format_1.STATUSES
                 if ((codes < 0) | (codes >= len(known))).any():
-                    faults = dict.fromkeys(self._arrays["status"].files(case, block), _WRONG)
+                    faults = dict.fromkeys(self._arrays["status"].files(case, block), WRONG)
                 self.status[case, rows] = layout.PENDING if faults else codes[0]
                 self.status_damage += _damage("status", faults, case, rows)
 
@@ -91,7 +90,7 @@ class Rows:
         is_excused = np.isin(rows, excused)
         values[is_excused] = layout.blank((), array.dtype)
         if len(lost := rows[~is_sound & ~is_excused]):
-            files = faults or dict.fromkeys(array.files(case, block), _WRONG)
+            files = faults or dict.fromkeys(array.files(case, block), WRONG)
             damage += _damage(name, files, case, lost)
         return values, damage
 
