@@ -60,7 +60,7 @@ def test_a_field_depends_on_its_stream_alone():
 
 @pytest.mark.parametrize(
     ("extent", "size", "aspect"),
-    [((1, 1, 1), 1 / 12, 1), ((1, 1.5, 1), 1 / 12, 2), ((1, 3), 1 / 24, 3)],
+    [((1, 1, 1), 1 / 12, 1), ((1, 2, 1), 1 / 12, 2), ((1, 3), 1 / 24, 3)],
 )
 def test_3d_and_stretched_fields_follow_their_formulas(extent, size, aspect):
     mesh, length = structured_mesh(size, extent), 0.4
@@ -71,11 +71,14 @@ def test_3d_and_stretched_fields_follow_their_formulas(extent, size, aspect):
     assert variance == pytest.approx(1, abs=0.08)
     scores = (samples - samples.mean(axis=0)) / samples.std(axis=0)
     is_inner, tree = np.abs(points / extent - 0.5).max(axis=1) < 0.34, KDTree(points)
-    for axis, lag in itertools.product(range(len(extent)), (2 * size, 4 * size, 6 * size)):
+    # A mesh smooths a field over its widest spacing, so lags are from two such spacings up.
+    for axis, steps in itertools.product(range(len(extent)), (2, 4, 6)):
+        stretch = aspect if axis == 1 else 1
+        lag = steps * size * stretch
         gaps, partners = tree.query(points + lag * np.eye(len(extent))[axis])
         pairs = (gaps < 1e-9) & is_inner & is_inner[partners]
         found = np.mean(scores[:, pairs] * scores[:, partners[pairs]])
-        expected = matern_correlation(lag, length * (aspect if axis == 1 else 1), len(extent))
+        expected = matern_correlation(lag, length * stretch, len(extent))
         assert found == pytest.approx(expected, abs=0.04)
 
 
