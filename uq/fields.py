@@ -62,9 +62,7 @@ class MaternField:
         if direct:
             return self._factor.solve(noise)
         field, failed = cg(self._operator, noise, rtol=1e-10, maxiter=500, M=self._multigrid)
-        if failed:
-            raise ArithmeticError("the random field's linear solve did not converge")
-        return field
+        return self._factor.solve(noise) if failed else field  # multigrid stalls at a large aspect
 
     @cached_property
     def _factor(self) -> SuperLU:

@@ -122,7 +122,7 @@ def recipe(settings: Campaign) -> MeshFile | Block:
 
 
 def _finest_size(extent: tuple[float, ...], elements: int) -> float:
-    size = (math.prod(extent) / elements) ** (1 / len(extent))
+    size = max(extent) / elements
     while math.prod(generated.divisions(rounded := float(f"{size:.2g}"), extent)) > elements:
         size *= 1.02
     return rounded

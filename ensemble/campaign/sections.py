@@ -91,17 +91,24 @@ class MaterialSection(Section):
     d: NonNegative | None = Material.d
     eta: NonNegative | None = Material.eta
     nonlocal_length: Positive | None = Material.nonlocal_length
-    well: tuple[tuple[Number, ...], ...] | None = None
+    well: tuple[tuple[Number, Number], ...] | None = None
     stress_scale: Positive = 1.0
     strain_scale: Positive = 1.0
+
+    @field_validator("well", mode="before")
+    @classmethod
+    def _is_pairs(cls, well: Any) -> Any:
+        rows = well if isinstance(well, list | tuple) else []
+        is_pairs = all(isinstance(row, list | tuple) and len(row) == 2 for row in rows)
+        if well is not None and not (is_pairs and len(rows) >= 2):
+            raise ValueError("needs two or more pairs of y and slope, as in [[0, 0], [0.05, 1.0]]")
+        return well
 
     @field_validator("well")
     @classmethod
     def _is_a_curve(cls, well: Any) -> Any:
         if well is None:
             return None
-        if len(well) < 2 or any(len(point) != 2 for point in well):
-            raise ValueError("needs two or more pairs of y and slope, as in [[0, 0], [0.05, 1.0]]")
         if well[0] != (0, 0):
             raise ValueError("must start with [0, 0], where the material is at rest")
         for (before, _), (after, _) in itertools.pairwise(well):

@@ -1,4 +1,6 @@
 import codecs
+import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from ensemble.campaign.files import CampaignWarning
 from ensemble.campaign.plan import make_plan
 from ensemble.running.runner import checked_plan
 from ensemble.specimen import Specimen
-from tests.support import saved, tiny
+from tests.support import DATA, saved, tiny
 
 TEXT = '# Schaum für Größe 2 µm\nseed = 3\n[heterogeneity]\ncv = "7%"\n'
 UNIFORM = '{ distribution = "uniform", lower = 0.1, upper = 0.2 }'
@@ -77,6 +79,28 @@ def test_files_as_people_save_them(tmp_path, content):
         ),
         ('uncertain.material.mu = { distribution = "normal", mu = 1 }', "takes mean, sd"),
         ('uncertain.material.mu = { distribution = "normal", mean = 1, sd = 9 }', "out of range"),
+        ("", "has no settings"),
+        ("# realizations = 3\n", "has no settings"),
+        ('units.stress = "mPa"', "units.stress: 'mPa' is not known; choose from Pa"),
+        ('sweep.units.length = ["mm", "m"]', "whole campaign"),
+        ("specimen.dimensions = 1", "specimen.dimensions: must be 2 or 3"),
+        ("specimen.dimensions = 3\nmesh.size = 0.02", "mesh.size: .*50 × 50 × 50.* 0.031 or more"),
+        ("specimen.width = 1e300", "limit"),
+        (
+            'specimen.dimensions = 3\nloading = { kind = "indentation", contact = "third_medium" }',
+            "loading.contact: the third medium is for 2D",
+        ),
+        ("material.well = [0, 1]", "material.well: .*pairs"),
+        ("material.well = [[0.1, 1], [0.2, 2]]", r"material.well: must start with \[0, 0\]"),
+        ("material.well = [[0, 0], [0.5, 1], [0.4, 2]]", "y must rise"),
+        ("material.well = [[0, 0], [5, 1], [50, 2]]", "write 5% as 0.05"),
+        (f"uncertain.material.well = {UNIFORM}", "stress_scale"),
+        ("heterogeneity.correlation = -0.5", "less than -0.333"),
+        ("sweep.material.beta = [0.3, 0.30000000000000004]", "repeated"),
+        ("uncertain.samples.material.mu = [1, -1]", "row 2: material.mu: must be"),
+        ("uncertain.samples.material = { mu = [1, 2], c = [3] }", "one value for each row"),
+        ("uncertain.samples.material.nu = [1]", "did you mean material.mu"),
+        ('uncertain.samples = "samples.csv"', "must be a table of lists"),
         ('precision.metric = "hysteresis"\nheterogeneity = {}', "does not unload"),
     ],
 )
@@ -122,3 +146,19 @@ def test_cases_share_their_noise_and_grading_multiplies_it():
 def test_a_cycle_takes_a_snapshot_each_way():
     (case,) = make_plan(tiny({"loading.path": [0.6, 0], "loading.snapshots": [0.205, 0.6]})).cases
     assert case.stations[case.snapshot_steps] == pytest.approx([0.2, 0.6, 0.2])
+
+
+def test_numpy_values_are_plain_numbers():
+    law = {"distribution": "normal", "mean": np.int64(2), "sd": np.float32(0.25)}
+    campaign = Campaign(
+        seed=np.int64(3), uncertain={"material.mu": law}, loading={"path": np.ones(1) / 2}
+    )
+    assert Campaign(**tomllib.loads(campaign.to_toml())).uncertain == {"material.mu": law}
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    shutil.copy(DATA / "meshes/g.msh2", tmp_path)
+    saved(tiny({"mesh.file": "~/g.msh2"}), tmp_path)
+    assert len(make_plan(Campaign.from_toml("~/campaign.toml")).cases[0].geometry.points) == 31
