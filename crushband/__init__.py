@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ensemble.analysis.results import Results
     from ensemble.analysis.results import Results as open
     from ensemble.campaign.campaign import Campaign
+    from ensemble.inverse.calibration.procedure import calibrate
     from ensemble.lab.importing import import_tests
     from ensemble.lab.reading.files import read_test
     from ensemble.report.page import write_report as report
@@ -33,6 +34,7 @@ __all__ = [
     "RunStopped",
     "UniformPath",
     "band",
+    "calibrate",
     "import_tests",
     "open",
     "plot",
@@ -52,6 +54,7 @@ _HOMES = {
     "RunStopped": "ensemble.running.stops:RunStopped",
     "UniformPath": "fem.material.uniform:UniformPath",
     "band": "uq.bands:band",
+    "calibrate": "ensemble.inverse.calibration.procedure:calibrate",
     "import_tests": "ensemble.lab.importing:import_tests",
     "open": "ensemble.analysis.results:Results",
     "plot": "crushband.plot:",

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 
 from distributed import Client
 from distributed.deploy import Cluster
@@ -21,6 +22,7 @@ from ensemble.running.resources import Resources
 from ensemble.running.signals import noting_stop_requests
 from ensemble.running.stops import GO_ON, ClusterLost, RunStopped
 from ensemble.running.task import Job, UnfitWorker, run_job
+from ensemble.running.warming import warm
 from ensemble.store.layout import Record
 from ensemble.store.location import Location, Unreachable
 from ensemble.store.writer import Writer
@@ -76,7 +78,8 @@ def execute(
             backlog = Backlog(plan, writer, retry_failed)
         if not backlog.total:
             return
-        solving = Work(work, _name, _lost, _failed)
+        kinds = sorted({(case.geometry.dimensions, case.has_medium) for case in plan.cases})
+        solving = Work(work, _name, _lost, _failed, prepare=partial(warm, kinds))
         with resources.open(campaign.name, peak_memory(plan), backlog.total) as site:
             pump(site, solving, _Realizations(plan, writer, backlog), progress, signals)
 
@@ -120,7 +123,10 @@ def _failed(error: BaseException) -> ClusterLost:
     """A specimen's own failure comes back as a record, so this is the worker's."""
     if isinstance(error, UnfitWorker):
         return ClusterLost(str(error))
-    return ClusterLost(f"a worker cannot run crushband ({error!r}); check its installation")
+    return ClusterLost(
+        f"a worker cannot run crushband ({error!r}); check its installation, and that no uq.py, "
+        "fem.py or ensemble.py in its folder hides our package of that name"
+    )
 
 
 @contextmanager
