@@ -47,9 +47,9 @@ def stored_snapshots(contents: Contents, case: int, index: int) -> dict[int, Sna
     geometry, steps = contents.cases[case].geometry, contents.cases[case].snapshot_steps
     names = ("deformation", "nonlocal_ratio", "volume_ratio")
     u, smooth, ratio = (contents.read(name, case, np.array([index]))[0] for name in names)
-    vertices, triangles = len(geometry.points), len(geometry.triangles)
+    (vertices, axes), cells = geometry.points.shape, len(geometry.cells)
     return {
-        step: Snapshot(u[at, :vertices], smooth[at, :vertices], ratio[at, :triangles])
+        step: Snapshot(u[at, :vertices, :axes], smooth[at, :vertices], ratio[at, :cells])
         for at, step in enumerate(steps)
         if np.isfinite(ratio[at, 0])
     }
@@ -73,6 +73,19 @@ def save_all_fields(contents: Contents, folder: Path) -> int:
     return count
 
 
+def _cell_block(geometry: Geometry) -> tuple[str, np.ndarray]:
+    if geometry.dimensions == 2:
+        return "triangle", geometry.cells
+    return "tetra", outward_cells(geometry)
+
+
+def outward_cells(geometry: Geometry) -> np.ndarray:
+    """Tetrahedra in the order that gives a positive volume, as ParaView's integrals need."""
+    points, cells = geometry.points, geometry.cells
+    inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
+    return np.where(inverted[:, None], cells[:, [1, 0, 2, 3]], cells)
+
+
 def save_series(
     path: Path,
     geometry: Geometry,
@@ -86,13 +99,13 @@ def save_series(
     travel = np.cumsum(np.abs(np.diff(stations, prepend=0)))
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     series = ElementTree.SubElement(root, "Collection")
-    flat = ((0, 0), (0, 1))
+    flat = ((0, 0), (0, 3 - geometry.dimensions))
     for step, snapshot in snapshots.items():
         name = f"{path.stem}/step{step:05d}.vtu"
         solution = {"u": np.pad(snapshot.displacement, flat), "J_nonlocal": snapshot.nonlocal_ratio}
         meshio.Mesh(
             np.pad(geometry.points, flat),
-            [("triangle", geometry.triangles)],
+            [_cell_block(geometry)],
             point_data={**material, **solution},
             cell_data={"J": [snapshot.volume_ratio]},
         ).write(path.parent / name)

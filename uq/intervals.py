@@ -55,7 +55,7 @@ def mean(values: np.ndarray, level: float = 0.95, groups: np.ndarray | None = No
     return Estimate(center, center - float(margins[0]), center + float(margins[1]))
 
 
-def sd(values: np.ndarray, level: float = 0.95) -> Estimate:
+def sd(values: np.ndarray, level: float = 0.95, tempered: bool = False) -> Estimate:
     """The standard deviation: the chi-square interval, widened for the sample's own tails."""
     if len(values) < 2:
         return Estimate(math.nan, 0.0, math.inf)
@@ -63,11 +63,11 @@ def sd(values: np.ndarray, level: float = 0.95) -> Estimate:
     if spread == 0:
         return Estimate(0.0, 0.0, 0.0)
     scores = (values - values.mean()) / spread
-    low, high = _spread_factors(scores, scores**2 / 2, level)
+    low, high = _spread_factors(scores, scores**2 / 2, level, tempered)
     return Estimate(spread, spread * low, spread * high)
 
 
-def cv(values: np.ndarray, level: float = 0.95) -> Estimate:
+def cv(values: np.ndarray, level: float = 0.95, tempered: bool = False) -> Estimate:
     """The standard deviation over the mean's size. Unbounded above if the mean may be zero."""
     center = mean(values, level)
     if len(values) < 2 or center.estimate == 0:
@@ -79,23 +79,29 @@ def cv(values: np.ndarray, level: float = 0.95) -> Estimate:
     if center.lower <= 0 <= center.upper:
         return Estimate(ratio, sd(values, level).lower / max(-center.lower, center.upper), math.inf)
     scores = (values - center.estimate) / spread
-    low, high = _spread_factors(scores, scores**2 / 2 - values / center.estimate, level)
+    low, high = _spread_factors(scores, scores**2 / 2 - values / center.estimate, level, tempered)
     return Estimate(ratio, ratio * low, ratio * high)
 
 
-def _spread_factors(scores: np.ndarray, influence: np.ndarray, level: float) -> tuple[float, float]:
+def _spread_factors(scores: np.ndarray, influence: np.ndarray, level: float, tempered: bool) -> tuple[float, float]:
     """Bounds on a spread over its estimate, from each value's influence on its logarithm.
 
     A small sample shows its skew long before its heavy tail. So the upper bound also allows for
     the excess kurtosis of a lognormal with that skew, about twice its square, and for a little
     more while the sample is too small to show even that.
+
+    One odd specimen among five can put that bound at a hundred times the estimate. `tempered` holds
+    it to what three normal values would give, for the handful of specimens that a lab has.
     """
     freedom, tail = len(scores) - 1, (1 - level) / 2
     skew = np.sum(scores**3) * len(scores) / (freedom * max(freedom - 1, 1))
     freedoms = np.array([freedom, freedom / (1 + skew**2 + 4 / len(scores))])
     low, high = np.sqrt(freedoms / stats.chi2.ppf([1 - tail, tail], freedoms))
     below, above = mean_margins(influence, level)
-    return min(float(low), math.exp(-below)), max(float(high), math.exp(above))
+    high = max(float(high), math.exp(above))
+    if tempered and freedom >= 2:
+        high = min(high, math.sqrt(2 / stats.chi2.ppf(tail, 2)))
+    return min(float(low), math.exp(-below)), high
 
 
 def quantile(values: np.ndarray, share: float, level: float = 0.95) -> Estimate:

@@ -8,12 +8,15 @@ from typer import Argument, Option
 import crushband
 from crushband._cli.output import (
     Controlled,
+    Depths,
     Drop,
     Format,
     Formatted,
     Level,
     Store,
+    Strains,
     Window,
+    open_store,
     print_frame,
     tell,
     tell_caveats,
@@ -26,7 +29,7 @@ def bands(
     store: Store,
     out: Annotated[Path, Option(help="A .png, .pdf, .svg or .csv file.")] = Path("bands.png"),
     kind: Annotated[
-        str, Option(help="mean, pointwise, prediction, tolerance or boxplot.")
+        str, Option(help="mean, pointwise, prediction, pointwise_prediction, tolerance or boxplot.")
     ] = "mean",
     level: Level = 0.95,
     content: Annotated[float, Option(help="The share that a tolerance band holds.")] = 0.9,
@@ -57,7 +60,9 @@ def bands(
 
 def plot(
     store: Store,
-    metric: Annotated[str, Option(help="The metric to draw.")] = "plateau_slope",
+    metric: Annotated[
+        str | None, Option(help="[default: plateau_slope, or plateau_stress if measured]")
+    ] = None,
     statistic: Annotated[str, Option(help="mean, sd, cv, median, …")] = "mean",
     x: Annotated[str | None, Option(help="The swept key along the axis.")] = None,
     heat_map: Annotated[bool, Option("--map", help="A heat map over two swept keys.")] = False,
@@ -65,11 +70,15 @@ def plot(
     level: Level = 0.95,
     window: Window = None,
     drop_threshold: Drop = 0.05,
+    depth: Depths = None,
+    strain: Strains = None,
 ) -> None:
     """Draw a metric's statistic against the swept keys."""
+    from ensemble.analysis.results import contents_of
     from ensemble.plots import canvas
 
-    results = crushband.open(store, window=window, drop_threshold=drop_threshold)
+    results = open_store(store, window, drop_threshold, depth, strain)
+    metric = metric or ("plateau_stress" if contents_of(results).is_measured else "plateau_slope")
     (ax,) = canvas.panels(1, size=_SIZE)
     if heat_map:
         crushband.plot.heat_map(results, metric, statistic, level=level, ax=ax)
@@ -104,10 +113,18 @@ def sensitivity(
 
 
 def report(
-    store: Store, out: Annotated[Path, Option(help="The page to write.")] = Path("report.html")
+    store: Store,
+    out: Annotated[Path, Option(help="The page to write.")] = Path("report.html"),
+    against: Annotated[
+        str | None, Option(metavar="MEASURED_STORE", help="Lay the store over these measurements.")
+    ] = None,
+    window: Window = None,
+    drop_threshold: Drop = 0.05,
+    strain: Strains = None,
 ) -> None:
     """Write a self-contained HTML report."""
-    crushband.report(crushband.open(store), out)
+    results = open_store(store, window, drop_threshold, strains=strain)
+    crushband.report(results, out, against=against)
     tell(f"wrote {out}")
 
 

@@ -1,11 +1,13 @@
 """Printing, and the options that several commands share."""
 
 import sys
-from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+import crushband
+from crushband._cli.columns import print_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,12 +28,35 @@ Controlled = Annotated[
     bool, typer.Option("--control-variates", help="Sharpen means with the no-FE model.")
 ]
 Window = Annotated[
-    tuple[float, float] | None, typer.Option(help="The plateau window's two displacements.")
+    tuple[str, str] | None,
+    typer.Option(
+        metavar="FROM TO", help="The plateau: two strains, as in 20% 40%, or two displacements."
+    ),
 ]
 Drop = Annotated[float, typer.Option(help="The fall that counts as a limit load.")]
 Depths = Annotated[
     list[float] | None, typer.Option("--depth", help="Also report the force here. Repeatable.")
 ]
+Strains = Annotated[
+    list[str] | None,
+    typer.Option("--strain", help="Also report stress and energy here, as in 65%. Repeatable."),
+]
+
+
+def open_store(
+    store: str,
+    window: tuple[str, str] | None,
+    drop_threshold: float,
+    depths: list[float] | None = None,
+    strains: list[str] | None = None,
+) -> "Results":
+    return crushband.open(
+        store,
+        window=window,
+        drop_threshold=drop_threshold,
+        depths=depths or (),
+        strains=strains or (),
+    )
 
 
 def tell(message: str) -> None:
@@ -44,13 +69,6 @@ def tell_caveats(results: "Results") -> None:
 
     for caveat in tables.caveats(samples_of(results)):
         tell(f"note: {caveat}")
-
-
-def print_columns(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
 def print_frame(frame: "pd.DataFrame", style: Format = Format.table) -> None:

@@ -1,11 +1,12 @@
 """Commands that print or export what a store holds."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import crushband
+from crushband._cli.columns import print_columns, print_wrapped, table_width, terminal_width
 from crushband._cli.output import (
     Controlled,
     Depths,
@@ -14,12 +15,16 @@ from crushband._cli.output import (
     Formatted,
     Level,
     Store,
+    Strains,
     Window,
-    print_columns,
+    open_store,
     print_frame,
     tell,
     tell_caveats,
 )
+
+if TYPE_CHECKING:
+    from ensemble.analysis.query import Query
 
 _FAILURES_SHOWN = 20
 
@@ -28,10 +33,74 @@ def print_status(results: "crushband.Results") -> None:
     from ensemble.analysis import tables
     from ensemble.analysis.results import contents_of
 
+    if contents_of(results).is_measured:
+        return _print_specimens(results)
     print_frame(results.status())
     if len(failures := tables.failures(contents_of(results))):
         print(f"\n{len(failures)} failed; `crushband run --retry-failed` solves them again")
         print_frame(failures.head(_FAILURES_SHOWN))
+
+
+def _print_specimens(results: "crushband.Results") -> None:
+    from ensemble.analysis import specimens
+    from ensemble.analysis.results import contents_of
+
+    contents = contents_of(results)
+    print_frame(
+        results.status()
+        .drop(columns=["failed", "pending", "core_seconds"])
+        .rename(columns={"finished": "specimens"})
+    )
+    print()
+    print_columns(*specimens.sizes(contents))
+    for title in ("corrections", "flags"):
+        if remarks := specimens.remarks(contents, title):
+            print(f"\n{title.capitalize()}")
+            for remark in remarks:
+                print_wrapped(remark, "  * ")
+
+
+def _print_statistics(results: "crushband.Results", query: "Query", rows: list) -> None:
+    from ensemble.analysis import digest
+    from ensemble.analysis.results import samples_of
+    from ensemble.analysis.statistics import ESTIMATORS
+
+    samples, columns = samples_of(results), query.columns(rows)
+    while True:
+        if len(samples) > len({row["metric"] for row in rows}):
+            tables = list(digest.by_metric(samples, rows, columns))
+        else:
+            tables = list(digest.by_case(samples, rows, columns, in_words=False))
+        widest = max((table_width(each.header, each.rows) for each in tables), default=0)
+        if (
+            widest <= terminal_width()
+            or query.statistics
+            or len(columns) <= 2
+            or columns[-1] not in ESTIMATORS
+        ):
+            break
+        columns.pop()
+    print(f"Brackets are {100 * query.level:g}% confidence intervals.")
+    for note in digest.preamble(samples):
+        print_wrapped(note)
+    common = [
+        note
+        for table in tables[:1]
+        for note in table.notes
+        if all(note in each.notes for each in tables)
+    ]
+    for table in tables:
+        print()
+        print_wrapped(table.title)
+        if table.rows:
+            print_columns(table.header, table.rows)
+        for note in table.notes:
+            if note not in common or len(tables) == 1:
+                print_wrapped(note, "  * ")
+    if common and len(tables) > 1:
+        print("\nIn every table")
+        for note in common:
+            print_wrapped(note, "  * ")
 
 
 def status(store: Store, style: Formatted = Format.table) -> None:
@@ -54,29 +123,23 @@ def stats(
     exceed: Annotated[
         list[str] | None, Option(metavar="METRIC=VALUE", help="Add its probability. Repeatable.")
     ] = None,
-    baseline: Annotated[int | None, Option(help="Add paired differences from this case.")] = None,
+    baseline: Annotated[int | None, Option(help="Add differences from this case.")] = None,
     control_variates: Controlled = False,
     window: Window = None,
     drop_threshold: Drop = 0.05,
     depth: Depths = None,
+    strain: Strains = None,
 ) -> None:
     """Print each metric's statistics, with confidence intervals."""
     import pandas as pd
 
-    from ensemble.analysis.digest import digests
     from ensemble.analysis.query import Query
 
-    results = crushband.open(
-        store, window=window, drop_threshold=drop_threshold, depths=depth or ()
-    )
+    results = open_store(store, window, drop_threshold, depth, strain)
     query = Query(level, metric or (), statistic or (), exceed or (), baseline, control_variates)
     rows = query.rows(results)
     if style == Format.table:
-        print(f"Brackets are {100 * level:g}% confidence intervals.")
-        for title, digest in digests(results, rows, query.columns(rows)):
-            print(f"\n{title}")
-            print_columns(digest.header, digest.rows)
-            print("".join(f"  * {note}\n" for note in digest.notes), end="")
+        _print_statistics(results, query, rows)
     else:
         print_frame(pd.DataFrame(rows), style)
     tell_caveats(results)
@@ -90,17 +153,18 @@ def export(
     window: Window = None,
     drop_threshold: Drop = 0.05,
     depth: Depths = None,
+    strain: Strains = None,
 ) -> None:
     """Write curves, metrics or fields for other programs."""
     from ensemble.analysis import tables
-    from ensemble.analysis.results import contents_of
+    from ensemble.analysis.results import contents_of, require_simulated
     from ensemble.export import save_all_fields, save_csv
 
     if not (curves or metrics or fields):
         raise crushband.InputError("export: give --curves, --metrics or --fields")
-    results = crushband.open(
-        store, window=window, drop_threshold=drop_threshold, depths=depth or ()
-    )
+    results = open_store(store, window, drop_threshold, depth, strain)
+    if fields:
+        require_simulated(results, "--fields")
     if curves:
         save_csv(tables.curve_tables(contents_of(results)), curves)
     if metrics:

@@ -1,51 +1,143 @@
-"""The statistics of one case, arranged for reading: a row for each metric."""
+"""Statistics arranged for reading: a table for each case, or for each metric."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ensemble.analysis.results import Results, samples_of
-from ensemble.analysis.statistics import Row
-from ensemble.analysis.wording import number, with_interval
+from ensemble.analysis import quantities
+from ensemble.analysis.samples import Sample, reading_order
+from ensemble.analysis.statistics import UNKNOWNS_NOTE, Row
+from ensemble.analysis.wording import counted, number, percent, rounded, with_interval
+
+_HEADINGS = {
+    "sd": "Standard deviation",
+    "cv": "Relative scatter (%)",
+    "b_basis": "B basis",
+    "a_basis": "A basis",
+}
 
 
 class Digest(NamedTuple):
+    title: str
     header: list[str]
     rows: list[list[str]]
     notes: list[str]
 
 
-def digests(
-    results: Results, rows: Sequence[Row], statistics: Sequence[str]
-) -> Iterator[tuple[str, Digest]]:
-    """Each case's title and digest."""
-    by_case = defaultdict(list)
-    for row in rows:
-        by_case[row["case"]].append(row)
-    for sample in samples_of(results):
-        counts = f"{len(sample.rows)} finished, {len(sample.failed)} failed"
-        yield f"{sample.title}: {counts}", _digest(by_case[sample.number], statistics)
+def by_case(
+    samples: Sequence[Sample], rows: Sequence[Row], statistics: Sequence[str], in_words: bool
+) -> Iterator[Digest]:
+    """`in_words` is for a page. A terminal keeps the names and values that commands take."""
+    cells, order = _cells(rows, statistics), reading_order(samples)
+    for sample in samples:
+        lines = {
+            metric: cells[key] for metric in order if (key := (sample.number, metric)) in cells
+        }
+        size = counted(len(sample.rows), "specimen")
+        size += f", {len(sample.failed)} failed" * bool(len(sample.failed))
+        title = f"Case {sample.number}" + f", {sample.name}" * bool(sample.name) + f": {size}"
+        named = {_metric_name(sample, metric, in_words): line for metric, line in lines.items()}
+        yield _digest(title, "metric", named, statistics, samples, in_words)
 
 
-def _digest(rows: Sequence[Row], statistics: Sequence[str]) -> Digest:
-    """`rows` are one case's. A probability stands in the first of the `statistics` columns."""
-    by_metric: dict[str, dict[str, Row]] = defaultdict(dict)
+def by_metric(
+    samples: Sequence[Sample], rows: Sequence[Row], statistics: Sequence[str]
+) -> Iterator[Digest]:
+    cells = _cells(rows, statistics)
+    for metric in reading_order(samples):
+        lines = {
+            f"{sample.number}: {sample.name}".strip(": "): cells[key]
+            for sample in samples
+            if (key := (sample.number, metric)) in cells
+        }
+        if lines:
+            title = _metric_name(samples[0], metric, in_words=False)
+            yield _digest(title, "case", lines, statistics, samples, in_words=False)
+
+
+def preamble(samples: Sequence[Sample]) -> list[str]:
+    """What holds for all of the tables."""
+    unknowns = "Intervals include what the calibration does not know, which only more tests shrink."
+    return _windows(samples) + [unknowns] * samples[0].has_unknowns
+
+
+def _windows(samples: Sequence[Sample]) -> list[str]:
+    """Where the plateau was taken, if that is the same in every case."""
+    notes, units = [], samples[0].case.units
+    definitions = [sample.definition for sample in samples if not sample.case.radius]
+    if len(strains := {each.plateau_strains for each in definitions}) == 1:
+        notes.append("{} to {} strain for the plateau stress".format(*map(percent, *strains)))
+    ends = {each.window for each in definitions}
+    if len(ends) == 1 and not samples[0].is_measured and (window := ends.pop()):
+        span = f"{number(window[0], 3)} to {number(window[1], 3)}"
+        span = f"{span} {units.length}" if units else f"a displacement of {span}"
+        notes.append(f"{span} for the plateau force and slope")
+    return [f"The plateau is {', and '.join(notes)}."] * bool(notes)
+
+
+def _cells(rows: Sequence[Row], statistics: Sequence[str]) -> dict[tuple[int, str], dict[str, Row]]:
+    """A probability stands in the first of the `statistics` columns."""
+    cells: dict[tuple[int, str], dict[str, Row]] = defaultdict(dict)
     for row in rows:
         name = statistics[0] if row["statistic"] == "probability" else row["statistic"]
         if name in statistics:
-            by_metric[row["metric"]][name] = row
-    has_failures = any(row["failed"] for row in rows)
-    header = ["metric", "n", *statistics, *[f"{statistics[0]} with failed runs"] * has_failures]
-    lines, reasons = [], defaultdict[str, dict[str, None]](dict)
-    for metric, cells in by_metric.items():
+            cells[row["case"], row["metric"]][name] = row
+    return cells
+
+
+def _metric_name(sample: Sample, metric: str, in_words: bool) -> str:
+    found = quantities.quantity(metric, sample.case)
+    if in_words:
+        return found.label
+    name = "P(limit load)" if metric == "has_limit_load" else metric
+    return name + f" ({found.unit})" * (found.unit not in ("", "%"))
+
+
+def _digest(
+    title: str,
+    subject: str,
+    lines: dict[str, dict[str, Row]],
+    statistics: Sequence[str],
+    samples: Sequence[Sample],
+    in_words: bool,
+) -> Digest:
+    def scale(row: Row) -> float:
+        if not in_words:
+            return 1.0
+        if row["statistic"] == "cv":
+            return 100.0
+        return quantities.quantity(row["metric"], samples[row["case"]].case).scale
+
+    used = [name for name in statistics if any(name in line for line in lines.values())]
+    used = used or list(statistics[:1])
+    has_failures = any(row["failed"] for line in lines.values() for row in line.values())
+    header = [subject, "n", *used, *[f"{used[0]} with failed runs"] * has_failures]
+    if in_words:
+        header = [_HEADINGS.get(h, quantities.capital(h.replace("_", " "))) for h in header]
+        header[1] = "n"
+    table, reasons = [], defaultdict[str, dict[str, None]](dict)
+    for label, cells in lines.items():
         first = next(iter(cells.values()))
-        for name, cell in cells.items():
-            for note in filter(None, cell["note"].split("; ")):
-                reasons[note][metric if note == first["note"] else name] = None
+        name = label.split(" (")[0] if subject == "metric" else f"case {label.split(':')[0]}"
+        for statistic, cell in cells.items():
+            for note in cell["note"].split("; "):
+                if note not in ("", UNKNOWNS_NOTE):
+                    # A missing value concerns its row, and any other note its column.
+                    is_missing = (cell["missing"] or not cell["n"]) and cell["note"].startswith(
+                        note
+                    )
+                    reasons[note][name if is_missing else header[2 + used.index(statistic)]] = None
         if first["n"]:
-            line = ["P(limit load)" if first["statistic"] == "probability" else metric]
-            line += [str(first["n"])]
-            line += [with_interval(cells[name]) if name in cells else "" for name in statistics]
-            reach = f"{number(first['low_if_failed'])} to {number(first['high_if_failed'])}"
-            lines.append(line + [reach] * has_failures)
-    return Digest(header, lines, [f"{', '.join(names)}: {note}" for note, names in reasons.items()])
+            line = [
+                with_interval(cells[n], scale=scale(cells[n])) if n in cells else "" for n in used
+            ]
+            table.append([label, str(first["n"]), *line, *[_reach(first, scale)] * has_failures])
+    notes = [
+        f"{', '.join(names).replace(', case', ',')}: {note}" for note, names in reasons.items()
+    ]
+    return Digest(title, header, table, notes)
+
+
+def _reach(row: Row, scale: Callable[[Row], float]) -> str:
+    ends = (scale(row) * row[name] for name in ("estimate", "low_if_failed", "high_if_failed"))
+    return "{} to {}".format(*rounded(*ends)[1:])

@@ -36,11 +36,13 @@ class Query:
         return rows
 
     def columns(self, rows: Sequence[Row]) -> list[str]:
-        """What a table for reading has room for."""
+        """What a table for reading shows."""
         present = dict.fromkeys(row["statistic"] for row in rows)
         extras = [name for name in present if name not in (*ESTIMATORS, "probability")]
         usual = ["mean", "sd"] if extras else ["mean", "sd", "cv", "median"]
-        return [*(self.statistics or usual), *extras]
+        if self.statistics:
+            return [*self.statistics, *extras]
+        return [usual[0], *extras, *usual[1:]]
 
 
 def _threshold(text: str) -> tuple[str, float]:

@@ -4,43 +4,47 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ensemble.analysis import sensitivity, statistics, tables
+from ensemble.analysis import banding, overview, sensitivity, statistics, tables
 from ensemble.analysis.controls import Controls
 from ensemble.analysis.samples import MetricOptions, Sample, metric_names
 from ensemble.analysis.statistics import Row
 from ensemble.campaign.campaign import Campaign
 from ensemble.store.location import Location
 from ensemble.store.reader import Contents
-from uq import bands
 from uq.errors import InputError, require_choice, require_share
 
 
 class Results:
     """A store as it stood when it was opened. Open it again to see a running campaign's progress.
 
-    `window`, `drop_threshold` and `depths` redefine the metrics: the plateau window, the fall that
-    counts as a limit load, and further displacements at which to report the force.
+    The keywords redefine the metrics. `window` is the plateau's: two displacements, or two strains
+    if they are written as "20%" or the store is measured. `drop_threshold` is the fall that counts
+    as a limit load. `depths` are further displacements at which to report the force, and `strains`
+    further strains at which to report the stress and the energy.
     """
 
     def __init__(
         self,
         store: str | os.PathLike[str],
         *,
-        window: Sequence[float] | None = None,
+        window: Sequence[float | str] | None = None,
         drop_threshold: float = 0.05,
         depths: Sequence[float] = (),
+        strains: Sequence[float | str] = (),
     ) -> None:
-        self._options = MetricOptions(window, drop_threshold, depths)
+        self._options = MetricOptions(window, drop_threshold, depths, strains)
         self._contents = Contents(Location(store))
 
     def __repr__(self) -> str:
         counts = self.status()[["finished", "failed", "pending"]].sum()
         summary = ", ".join(f"{count} {name}" for name, count in counts.items())
         return f"<Results of {self.campaign.name!r}: {len(self._samples)} cases, {summary}>"
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self._samples)
 
     @property
     def campaign(self) -> Campaign:
@@ -88,18 +92,13 @@ class Results:
 
         `control_variates` sharpens a `mean` or `pointwise` band. The plain one is kept beside it,
         as `plain_lower`, `plain_center` and `plain_upper`.
+
+        The lines are forces. With real units, `strain`, `stress_lower`, `stress_center` and
+        `stress_upper` give the same band as stress. Measured curves count where they have data.
         """
-        if control_variates and kind not in ("mean", "pointwise"):
-            raise InputError("control_variates: apply to the kinds mean and pointwise only")
-        curves = self._curves([sample.force for sample in self._samples])
-        found = bands.band(curves, kind, level, content=content).drop_vars("excluded")
         if control_variates:
-            sharper = self._curves([Controls(sample).curves() for sample in self._samples])
-            for name, line in bands.band(sharper, kind, level)[
-                ["lower", "center", "upper"]
-            ].items():
-                found = found.assign({f"plain_{name}": found[name], name: line})
-        return found.assign(failed=("case", [len(sample.failed) for sample in self._samples]))
+            require_simulated(self, "control_variates")
+        return banding.band(self._samples, kind, level, content, control_variates)
 
     def sensitivity(self, level: float = 0.95, *, along_curve: bool = False) -> xr.Dataset:
         """Sobol indices `first` and `total` over (`case`, `metric` or `step`, `input`).
@@ -108,6 +107,7 @@ class Results:
         cross-validated error of the fit. All are shares of the whole variance.
         """
         require_share("level", level)
+        require_simulated(self, "sensitivity")
         return sensitivity.sensitivity(self._samples, level, along_curve)
 
     @cached_property
@@ -115,15 +115,18 @@ class Results:
         numbers = range(len(self._contents.cases))
         return [Sample(self._contents, number, self._options) for number in numbers]
 
-    def _curves(self, by_case: list[np.ndarray]) -> xr.DataArray:
-        template = self._contents.raw["force"]
-        values = np.full(template.shape, np.nan)
-        for sample, curves in zip(self._samples, by_case, strict=True):
-            values[sample.number, sample.rows, : curves.shape[1]] = curves
-        return template.copy(data=values)
-
     def _as_dataset(self, rows: list[Row], level: float) -> xr.Dataset:
-        return statistics.as_dataset(rows, list(self.campaign.sweep), level)
+        return statistics.as_dataset(rows, self._contents.swept_keys, level)
+
+
+def opened_like(results: Results, store: str | os.PathLike[str]) -> Results:
+    """A measured store, with the metrics defined as they are for `results`."""
+    options, window = results._options, None
+    if options.window is not None:
+        window = [f"{100 * end:.10g}%" for end in samples_of(results)[0].definition.plateau_strains]
+    return Results(
+        store, window=window, drop_threshold=options.drop_threshold, strains=options.strains
+    )
 
 
 def contents_of(results: Results) -> Contents:
@@ -141,11 +144,19 @@ def sample_of(results: Results, case: int, name: str = "case") -> Sample:
     return samples[case]
 
 
+def require_simulated(results: Results, name: str) -> None:
+    if contents_of(results).is_measured:
+        raise InputError(f"{name}: needs a simulated store, and this one holds measured curves")
+
+
 def statistic_rows(results: Results, level: float, control_variates: bool = False) -> list[Row]:
     require_share("level", level)
     samples, precision = samples_of(results), results.campaign.precision
+    if control_variates:
+        require_simulated(results, "control_variates")
     rows = statistics.summary_rows(samples, level)
-    if control_variates or (precision and precision.control_variates):
+    is_kept = results.campaign.sampling.control_variates
+    if control_variates or is_kept or (precision and precision.control_variates):
         rows += [row for sample in samples for row in Controls(sample).rows(level)]
     return rows
 

@@ -1,52 +1,104 @@
 """Each case's finished specimens, and their metrics."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ensemble.analysis import quantities, wording
 from ensemble.campaign.case import Case
+from ensemble.store.measured import MeasuredCase
 from ensemble.store.reader import Contents
 from fem.material.constants import Material
 from fem.material.uniform import UniformPath
-from uq import metrics
+from uq import lab_metrics, metrics
 from uq.errors import InputError, require_share
 from uq.sampling import REPLICATES
+from uq.unknowns import Split
+
+_SHORTEST_PLATEAU = 0.2
 
 
 @dataclass(frozen=True)
 class MetricOptions:
     """What a user may change about the metrics without solving again."""
 
-    window: Sequence[float] | None = None
+    window: Sequence[float | str] | None = None
+    """Two displacements, or two strains if they are percentages or the curves are measured."""
     drop_threshold: float = 0.05
     depths: Sequence[float] = ()
+    strains: Sequence[float | str] = ()
 
     def __post_init__(self) -> None:
         require_share("drop_threshold", self.drop_threshold)
-        window = self.window
-        if window is not None and not (len(window) == 2 and 0 <= window[0] < window[1]):
-            raise InputError("window: give two rising displacements, such as 0.35 and 0.55")
+        if self.window is not None:
+            ends = [_number("window", end) for end in self.window]
+            is_mixed = len({_is_percentage(end) for end in self.window}) > 1
+            if is_mixed or not (len(ends) == 2 and 0 <= ends[0] < ends[1]):
+                raise InputError(
+                    "window: give two rising displacements, such as 0.35 and 0.55, or two rising "
+                    "strains, such as 20% and 40%"
+                )
         if not all(depth > 0 for depth in self.depths):
             raise InputError("depths: each must be greater than 0")
+        for strain in self.strains:
+            _strain("strains", strain)
 
     def definition(self, case: Case) -> metrics.Definition:
-        height, window = case.geometry.height, self.window
-        if window is None and (strains := _default_window(case.material)):
-            window = [height * strain for strain in strains]
+        is_measured, height = isinstance(case, MeasuredCase), case.height
+        if self.window is None:
+            plateau = lab_metrics.PLATEAU_STRAINS
+            strains = plateau if is_measured else _default_window(case.material)
+            window = strains and (height * strains[0], height * strains[1])
+        elif is_measured or _is_percentage(self.window[0]):
+            plateau = (_number("window", self.window[0]), _strain("window", self.window[1]))
+            window = (height * plateau[0], height * plateau[1])
+        else:
+            window = (_number("window", self.window[0]), _number("window", self.window[1]))
+            plateau = (window[0] / height, window[1] / height)
+        if is_measured and self.depths:
+            raise InputError("depths: measured curves are kept by strain; use --strain or strains")
         return metrics.Definition(
             height,
-            None if window is None else (window[0], window[1]),
+            window,
             self.drop_threshold,
             case.radius,
             tuple(self.depths),
+            case.stress_per_force,
+            plateau,
+            tuple(_strain("strains", each) for each in self.strains),
+            is_measured,
         )
+
+
+def _is_percentage(value: float | str) -> bool:
+    return str(value).strip().endswith("%")
+
+
+def _number(name: str, value: float | str) -> float:
+    try:
+        found = float(str(value).strip().removesuffix("%"))
+    except ValueError:
+        found = math.nan
+    if math.isnan(found):
+        raise InputError(f"{name}: {value!r} is not a number; write 0.25 or 25%")
+    return round(found / 100, 12) if _is_percentage(value) else found
+
+
+def _strain(name: str, value: float | str) -> float:
+    if not 0 < (strain := _number(name, value)) < 1:
+        raise InputError(f"{name}: {value} is not a strain between 0 and 1; write 0.25 or 25%")
+    return strain
 
 
 @lru_cache(maxsize=1024)
 def _default_window(material: Material) -> tuple[float, float] | None:
+    """A table read off a real foam may only rise, or merely waver, and still has a plateau."""
     maxwell = UniformPath(material).maxwell()
+    if material.well and not (maxwell and maxwell.end - maxwell.start >= _SHORTEST_PLATEAU):
+        return lab_metrics.PLATEAU_STRAINS
     return metrics.plateau_window(maxwell.start, maxwell.end) if maxwell else None
 
 
@@ -58,6 +110,7 @@ class Sample:
     ) -> None:
         self.contents, self.number, self.case = contents, number, contents.cases[number]
         self.definition = options.definition(self.case)
+        self.is_measured = contents.is_measured
         limit = limit or contents.status.shape[1]
         self.rows, failed = contents.finished(number), contents.failed(number)
         self.rows, self.failed = self.rows[self.rows < limit], failed[failed < limit]
@@ -66,6 +119,11 @@ class Sample:
     def title(self) -> str:
         return f"Case {self.number}" + f" ({self.case.label})" * bool(self.case.values)
 
+    @property
+    def name(self) -> str:
+        """The swept values in words. It is empty if nothing is swept."""
+        return wording.case_name(self.case.values, self.case.units)
+
     def read(self, name: str) -> np.ndarray:
         return self.contents.read(name, self.number, self.rows)
 
@@ -73,10 +131,30 @@ class Sample:
     def force(self) -> np.ndarray:
         return self.read("force")
 
+    @property
+    def strain(self) -> np.ndarray:
+        return self.case.stations / self.case.height
+
+    @property
+    def stress(self) -> np.ndarray:
+        return self.force * self.case.stress_per_force
+
     @cached_property
     def metrics(self) -> metrics.Metrics:
-        dense_area = self.read("dense_area")
-        return metrics.measure(self.case.stations, self.force, self.definition, dense_area)
+        dense_area = None if self.is_measured else self.read("dense_area")
+        found = metrics.measure(self.case.stations, self.force, self.definition, dense_area)
+        if self.is_measured:  # the stored force is that of a specimen of the case's mean size
+            area, height = (
+                self.read("area") / self.case.area,
+                self.read("height") / self.case.height,
+            )
+            for name, values in found.values.items():
+                powers = quantities.size_powers(name)
+                factor = area ** powers[0] * height ** powers[1]
+                found.values[name] = values * factor
+                if np.isnan(factor).any():
+                    found.lack("the specimen's size is not known", name)
+        return found
 
     def values(self, metric: str) -> np.ndarray:
         """One value for each of `rows`: NaN where the specimen has none."""
@@ -88,10 +166,42 @@ class Sample:
         stratified = campaign.uncertain and campaign.sampling.design != "random"
         return rows % REPLICATES if stratified else None
 
+    @property
+    def has_unknowns(self) -> bool:
+        """Whether the specimens also differ by what a calibration does not know."""
+        return bool(self.contents.campaign.samples)
+
+    def split(self, values: np.ndarray, rows: np.ndarray) -> Split | None:
+        """Scatter and what is not known, told apart, for those of `rows` that have whole values."""
+        campaign = self.contents.campaign
+        whole = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+        if not (self.has_unknowns and whole.any()):
+            return None
+        tests = campaign.calibration.specimens if campaign.calibration else None
+        return Split(values[whole], rows[whole], len(next(iter(campaign.samples.values()))), tests)
+
+
+def lab_names(samples: Sequence[Sample]) -> list[str]:
+    is_compressed = not all(sample.case.radius for sample in samples)
+    return lab_metrics.names(samples[0].definition.strains) * is_compressed
+
 
 def metric_names(samples: Sequence[Sample]) -> list[str]:
     """The metrics of these cases' kinds of loading, in their standard order."""
+    if samples[0].is_measured:
+        cases = [each.case for each in samples if isinstance(each.case, MeasuredCase)]
+        is_sized = any(case.has_height and case.has_area for case in cases)
+        others = [*metrics.COMPRESSION, "peak_force", "absorbed_energy"]
+        others = [name for name in others if is_sized or not any(quantities.size_powers(name))]
+        return lab_names(samples) + others
     kinds = {bool(sample.case.radius) for sample in samples}
     names = [*metrics.COMPRESSION] if False in kinds else ["initial_stiffness"]
     names += [*metrics.INDENTATION * (True in kinds), *metrics.SHARED]
-    return names + [f"force_at_{depth:g}" for depth in samples[0].definition.depths]
+    names += [f"force_at_{depth:g}" for depth in samples[0].definition.depths]
+    return names + lab_names(samples)
+
+
+def reading_order(samples: Sequence[Sample]) -> list[str]:
+    """With real units, stress and strain come first."""
+    first = lab_names(samples) if samples[0].case.units else []
+    return list(dict.fromkeys([*first, *metric_names(samples)]))

@@ -11,12 +11,14 @@ import xarray as xr
 
 from ensemble.analysis.samples import Sample, metric_names
 from ensemble.campaign.case import Case, show
-from uq import intervals
+from uq import contrasts, intervals, metrics
 from uq.intervals import Estimate
+from uq.unknowns import Split
 
 Row = dict[str, Any]
 Estimator = Callable[[np.ndarray, float], Estimate]
 
+UNKNOWNS_NOTE = "includes what the calibration does not know"
 _CONTENTS = {"b_basis": 0.90, "a_basis": 0.99}
 ESTIMATORS: Mapping[str, Estimator] = {
     "mean": intervals.mean,
@@ -38,11 +40,27 @@ COLUMNS = (
     "low_if_failed",
     "high_if_failed",
 )
+_TAKEN = {
+    *COLUMNS,
+    *metrics.NAMES,
+    "case",
+    "realization",
+    "step",
+    "specimen",
+    "metric",
+    "statistic",
+}
+_TAKEN |= {"note", "status", "finished", "pending", "displacement", "force", "strain", "stress"}
 
 
 def swept(case: Case) -> Row:
     """A case's swept values as table cells."""
-    return {k: show(v) if isinstance(v, list) else v for k, v in case.values.items()}
+    return {column(k): show(v) if isinstance(v, list) else v for k, v in case.values.items()}
+
+
+def column(key: str) -> str:
+    """A test file's column may bear the name of one of ours, which it must not overwrite."""
+    return f"case_{key}" if key in _TAKEN else key
 
 
 def estimate_row(
@@ -86,17 +104,45 @@ def metric_rows(
     sample: Sample, metric: str, level: float, statistics: Iterable[str] = ESTIMATORS
 ) -> Iterator[Row]:
     values = sample.values(metric)
+    split = sample.split(values, sample.rows)
     if metric == "has_limit_load":
-        yield estimate_row(sample, (metric, "probability"), values, intervals.probability, level)
+        row = estimate_row(sample, (metric, "probability"), values, intervals.probability, level)
+        yield _with_unknowns(row, split, "probability", level)
         return
     estimators = {**ESTIMATORS, "mean": mean_estimator(sample, sample.rows, values)}
+    if sample.is_measured:
+        estimators |= {
+            "sd": partial(intervals.sd, tempered=True),
+            "cv": partial(intervals.cv, tempered=True),
+        }
     for name in statistics:
         row = estimate_row(sample, (metric, name), values, estimators[name], level)
         needed = intervals.tolerance_size(_CONTENTS[name], level) if name in _CONTENTS else 0
         if 0 < row["n"] < needed:
-            caveat = f"assumes a normal distribution until there are {needed} values"
-            row["note"] = "; ".join(filter(None, [row["note"], caveat]))
-        yield row
+            row = _noted(row, f"assumes a normal distribution until there are {needed} values")
+        yield _with_unknowns(row, split, name, level)
+
+
+def _noted(row: Row, note: str) -> Row:
+    return row | {"note": "; ".join(filter(None, [row["note"], note]))}
+
+
+def _with_unknowns(row: Row, split: Split | None, statistic: str, level: float) -> Row:
+    """The row of a calibrated campaign, whose interval more realizations cannot close."""
+    if split is None:
+        return row
+    plain = Estimate(row["estimate"], row["lower"], row["upper"])
+    if statistic in ("mean", "sd", "cv"):
+        found = getattr(split, statistic)(level)
+    elif statistic in _CONTENTS:
+        found = split.widen_allowable(plain, _CONTENTS[statistic], level)
+    elif statistic == "probability":
+        found = split.widen_probability(plain, level)
+    else:
+        found = split.widen_quantile(plain, level)
+    shift = found.estimate - plain.estimate
+    moved = {name: row[name] + shift for name in ("low_if_failed", "high_if_failed")}
+    return _noted(row | found._asdict() | moved, UNKNOWNS_NOTE)
 
 
 def summary_rows(samples: Sequence[Sample], level: float) -> list[Row]:
@@ -107,13 +153,14 @@ def summary_rows(samples: Sequence[Sample], level: float) -> list[Row]:
 def exceedance_row(sample: Sample, metric: str, threshold: float, level: float) -> Row:
     values = sample.values(metric)
     above = np.where(np.isfinite(values), values > threshold, np.nan)
-    return estimate_row(
-        sample, (metric, f"P(> {threshold:g})"), above, intervals.probability, level
-    )
+    row = estimate_row(sample, (metric, f"P(> {threshold:g})"), above, intervals.probability, level)
+    return _with_unknowns(row, sample.split(above, sample.rows), "probability", level)
 
 
 def difference_row(sample: Sample, baseline: Sample, metric: str, level: float) -> Row:
-    """The mean difference between specimens that share their noise."""
+    """The mean difference between specimens that share their noise. Measured ones share none."""
+    if sample.is_measured and sample is not baseline:
+        return _unpaired_row(sample, baseline, metric, level)
     rows, ours, theirs = np.intersect1d(sample.rows, baseline.rows, return_indices=True)
     gaps = sample.values(metric)[ours] - baseline.values(metric)[theirs]
     failed = len(np.union1d(sample.failed, baseline.failed))
@@ -126,12 +173,27 @@ def difference_row(sample: Sample, baseline: Sample, metric: str, level: float) 
             for sign in (1, -1)
         )
         row |= {"lower": gains.lower - losses.upper, "upper": gains.upper - losses.lower}
-    return row
+    wider = _with_unknowns(row, sample.split(gaps, rows), "mean", level)
+    return wider | {
+        "lower": min(row["lower"], wider["lower"]),
+        "upper": max(row["upper"], wider["upper"]),
+    }
+
+
+def _unpaired_row(sample: Sample, baseline: Sample, metric: str, level: float) -> Row:
+    theirs = baseline.values(metric)
+    theirs = theirs[np.isfinite(theirs)]
+    compare = contrasts.unpaired_shares if metric == "has_limit_load" else contrasts.unpaired_means
+    values = sample.values(metric) + (0 if len(theirs) else np.nan)
+    row = estimate_row(
+        sample, (metric, "difference"), values, lambda ours, at: compare(ours, theirs, at), level
+    )
+    return _noted(row, "measured specimens are not paired")
 
 
 def as_dataset(rows: list[Row], keys: Sequence[str], level: float) -> xr.Dataset:
     """The rows over the dimensions (each swept key…, metric, statistic)."""
-    frame, dims = pd.DataFrame(rows), [*keys, "metric", "statistic"]
+    frame, dims = pd.DataFrame(rows), [*map(column, keys), "metric", "statistic"]
     order = {dim: np.array(frame[dim].drop_duplicates().tolist()) for dim in dims}
     places = tuple(pd.Index(order[dim]).get_indexer(frame[dim]) for dim in dims)
     shape = [len(labels) for labels in order.values()]

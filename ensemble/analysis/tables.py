@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ensemble.analysis import specimens
 from ensemble.analysis.precision import achieved
-from ensemble.analysis.samples import Sample, metric_names
+from ensemble.analysis.samples import Sample, lab_names, metric_names
 from ensemble.analysis.statistics import swept
 from ensemble.campaign.plan import uncertain_keys
 from ensemble.store.layout import PENDING, STATUSES
@@ -45,9 +46,10 @@ def failures(contents: Contents) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["case", "realization", "status", "message"])
 
 
-def caveats(samples: Sequence[Sample]) -> list[str]:
-    """What a reader of the statistics should know."""
-    contents, notes = samples[0].contents, []
+def progress_notes(contents: Contents) -> list[str]:
+    notes = []
+    if contents.is_measured:
+        return specimens.remarks(contents, "flags")
     totals = progress(contents)[["finished", "failed", "pending"]].sum()
     if totals["failed"]:
         notes.append(
@@ -56,14 +58,22 @@ def caveats(samples: Sequence[Sample]) -> list[str]:
         )
     if totals["pending"]:
         notes.append(f"{totals['pending']} realizations are still to be solved")
+    return notes
+
+
+def caveats(samples: Sequence[Sample]) -> list[str]:
+    """What a reader of the statistics should know."""
+    notes = progress_notes(samples[0].contents)
     for sample in samples:
-        if len(sample.rows):
+        if len(sample.rows) and not sample.is_measured:
             notes += [f"{sample.title}: {note}" for note in _case_caveats(sample)]
     return notes
 
 
 def _case_caveats(sample: Sample) -> Iterator[str]:
     campaign, disorder = sample.contents.campaign, sample.case.settings.heterogeneity
+    if remarks := [str(text) for text in sample.read("message") if text]:
+        yield f"{len(remarks)} of {len(sample.rows)} finished with a warning: {remarks[0]}"
     if disorder and disorder.parameters:
         keys, asked = uncertain_keys(campaign), disorder.cv
         if "heterogeneity.cv" in keys:
@@ -91,6 +101,12 @@ def _labels(contents: Contents, number: int, rows: np.ndarray) -> pd.DataFrame:
     return drawn.assign(**swept(contents.cases[number]))
 
 
+def _named(frame: pd.DataFrame, contents: Contents, number: int, rows: np.ndarray) -> pd.DataFrame:
+    if not contents.is_measured:
+        return frame
+    return frame.assign(specimen=contents.read("specimen", number, rows))
+
+
 def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
     """A row for each realization that has ended. Only finished ones have metrics."""
     frames, names = [], metric_names(samples)
@@ -100,7 +116,10 @@ def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
         frame = pd.DataFrame({"case": sample.number, "realization": rows, "status": status})
         values = pd.DataFrame({name: sample.values(name) for name in names}, index=sample.rows)
         frame = frame.join(values, on="realization").join(_labels(contents, sample.number, rows))
-        frames.append(frame)
+        # Programs may count on where the columns stand, so those of stress and strain come last.
+        last = [] if contents.is_measured else lab_names(samples)
+        frame = frame[[name for name in frame if name not in last] + last]
+        frames.append(_named(frame, contents, sample.number, rows))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -112,13 +131,22 @@ def curve_tables(contents: Contents) -> Iterator[pd.DataFrame]:
             force = contents.read("force", number, rows)
             row, step = np.nonzero(np.isfinite(force))
             frame = pd.DataFrame({"case": number, "realization": rows[row], "step": step})
-            frame = frame.assign(displacement=case.stations[step].round(12), force=force[row, step])
-            yield frame.join(_labels(contents, number, rows).iloc[row].reset_index(drop=True))
+            travel, force = case.stations[step], force[row, step]
+            strain, stress = travel / case.height, force * case.stress_per_force
+            if contents.is_measured:
+                travel = strain * contents.read("height", number, rows)[row]
+                force = stress * contents.read("area", number, rows)[row]
+            frame = frame.assign(displacement=travel.round(12), force=force)
+            frame = frame.join(_labels(contents, number, rows).iloc[row].reset_index(drop=True))
+            frame = frame.assign(strain=strain.round(12), stress=stress)
+            yield _named(frame, contents, number, rows[row])
 
 
 def band_table(band: xr.Dataset) -> pd.DataFrame:
     frame = band.drop_dims("realization", errors="ignore").to_dataframe(["case", "step"])
     frame = frame.reset_index().dropna(subset="displacement").round({"displacement": 12})
+    if "n_at_step" in frame:
+        frame = frame[frame["n_at_step"] > 0]
     first = ["case", "step", "displacement", "lower", "center", "upper"]
     return frame[first + [name for name in frame if name not in first]]
 

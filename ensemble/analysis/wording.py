@@ -1,46 +1,138 @@
 """Estimates and cases as text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ensemble.campaign.case import show
 
 _KEY_NAMES = {
     "heterogeneity.cv": "CV",
-    "heterogeneity.length_ratio": "ℓcorr/ℓnl",
+    "heterogeneity.length_ratio": "length ratio",
     "heterogeneity.parameters": "random",
-    "material.nonlocal_length": "ℓnl",
-    "loading.radius": "R",
-    "loading.contact": "contact",
+    "heterogeneity.aspect": "aspect of the disorder",
+    "heterogeneity.correlation": "correlation",
+    "heterogeneity.normalization": "normalization",
+    "loading.kind": "loading",
+    "mesh.size": "element size",
+    "mesh.kind": "mesh",
+    "mesh.file": "mesh",
 }
+_AXIS_NAMES = {
+    "heterogeneity.cv": "CV of the material",
+    "heterogeneity.length_ratio": "length ratio (correlation over nonlocal length)",
+}
+_PLAIN_TABLES = ("material", "specimen", "loading")
+_TABLES = (*_PLAIN_TABLES, "grading", "solver", "heterogeneity", "mesh")
+_LENGTHS = {"material.nonlocal_length", "loading.radius", "loading.path", "mesh.size"} | {
+    f"specimen.{side}" for side in ("width", "height", "depth")
+}
+_STRESSES = {f"material.{name}" for name in ("mu", "kappa", "alpha", "c", "d")}
+_FINEST = 3e-5
+"""An interval narrower than this share of its estimate would not show in five digits."""
+_LONGEST_VALUE = 40
 
 
 def key_name(key: str) -> str:
-    return _KEY_NAMES.get(key, key.removeprefix("material."))
+    """A campaign's key in words. A column of a test file keeps its own."""
+    table, _, rest = key.partition(".")
+    if rest and table in _TABLES:
+        key = _KEY_NAMES.get(key, (rest if table in _PLAIN_TABLES else key).replace(".", " "))
+    return key.replace("_", " ")
+
+
+def key_unit(key: str, units: Any) -> str:
+    if units and key in _LENGTHS:
+        return str(units.length)
+    return str(units.stress) if units and key in _STRESSES else ""
+
+
+def key_label(key: str, units: Any = None) -> str:
+    """For an axis."""
+    name, unit = _AXIS_NAMES.get(key, key_name(key)), key_unit(key, units)
+    return name[:1].upper() + name[1:] + f" ({unit})" * bool(unit)
 
 
 def value_name(key: str, value: Any) -> str:
-    return f"{100 * value:.6g}%" if key == "heterogeneity.cv" else show(value)
+    if key == "heterogeneity.cv":
+        return f"{100 * value:.6g}%"
+    text = f"{value:.6g}" if isinstance(value, float) else show(value)
+    text = text.replace("_", " ") if key.startswith("loading.") else text
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:24]}…{text[-15:]}"
 
 
-def case_name(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key_name(key)} {value_name(key, value)}" for key, value in values.items())
+def case_name(values: Mapping[str, Any], units: Any = None) -> str:
+    return ", ".join(
+        f"{value}D"
+        if key == "specimen.dimensions"
+        else f"{key_name(key)} {value_name(key, value)} {key_unit(key, units)}".rstrip()
+        for key, value in values.items()
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 2 if abs(share) < 0.995 else 3)}%"
 
 
 def number(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return "–"
-    return f"{value + 0.0:.{digits}g}".replace("inf", "∞")
+    text = f"{value + 0.0:.{digits}g}"
+    if "e+" in text and abs(value) < 1e9:
+        return f"{float(text):.0f}"
+    return text.replace("inf", "∞")
 
 
-def with_interval(row: Mapping[str, Any], digits: int = 4) -> str:
-    """An estimate and its interval, such as 3.83 [3.80, 3.86]."""
-    if math.isnan(row["estimate"]):
+def rounded(estimate: float, lower: float, upper: float, digits: int = 4) -> list[str]:
+    """All three to the place that the interval's width makes worth reading, or else to `digits`."""
+    values = (estimate, lower, upper)
+    reaches = [abs(end - estimate) for end in (lower, upper) if math.isfinite(end)]
+    size = max((abs(each) for each in values if math.isfinite(each)), default=0.0)
+    reach = sum(reaches) / len(reaches) if reaches else 0.0
+    if not reach > size * _FINEST:
+        return [
+            number(each if math.isinf(each) else estimate, digits + bool(reach)) for each in values
+        ]
+    place = math.floor(math.log10(reach / 3))  # the half-width reads as 3 to 29 in the last place
+    if lower * upper > 0 and estimate:  # a lopsided interval must leave its estimate two digits
+        place = min(place, math.floor(math.log10(abs(estimate))) - 1)
+    if (place < -4 and abs(estimate) < 1e-3) or place < -7 or size >= 1e9:
+        digits = math.floor(math.log10(max(abs(estimate), reach))) - place + 1
+        return [
+            _in_powers(each, min(digits, 2) if reach > abs(estimate) / 4 else digits)
+            for each in values
+        ]
+    return [
+        f"{round(each, -place) + 0.0:.{max(-place, 0)}f}" if math.isfinite(each) else number(each)
+        for each in values
+    ]
+
+
+def _in_powers(value: float, digits: int) -> str:
+    if not value or math.isinf(value):
+        return number(value)
+    mantissa, power = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(power)}"
+
+
+def interval(estimate: float, lower: float, upper: float, digits: int = 4) -> str:
+    """Such as 3.83 [3.80, 3.86]. With no width, or no ends, it is the estimate alone."""
+    if math.isnan(estimate):
         return "–"
+    middle, low, high = rounded(estimate, lower, upper, digits)
+    return middle if low == high or (low, high) == ("-∞", "∞") else f"{middle} [{low}, {high}]"
+
+
+def with_interval(row: Mapping[str, Any], digits: int = 4, scale: float = 1.0) -> str:
     if row["statistic"].endswith("_basis"):
-        return number(row["estimate"], digits)
-    if row["statistic"] in ("sd", "cv", "probability"):
-        digits = 2
-    estimate, lower, upper = (number(row[key], digits) for key in ("estimate", "lower", "upper"))
-    return f"{estimate} [{lower}, {upper}]"
+        return number(scale * row["estimate"], digits)
+    return interval(*(scale * row[key] for key in ("estimate", "lower", "upper")), digits)

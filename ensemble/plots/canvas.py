@@ -1,6 +1,6 @@
 """What the figures share: axes, colours, names and files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ensemble.analysis import wording
+from ensemble.analysis import quantities, wording
+from ensemble.campaign.case import Case
 from ensemble.export import output_path
 from uq.errors import InputError
 
@@ -50,12 +51,30 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def case_name(values: Mapping[str, Any]) -> str:
-    return literal(wording.case_name(values))
+def case_name(values: Mapping[str, Any], units: Any = None) -> str:
+    return literal(wording.case_name(values, units))
 
 
 def value_name(key: str, value: Any) -> str:
     return literal(wording.value_name(key, value))
+
+
+def tidy(ax: Axes) -> Axes:
+    ax.grid(alpha=0.25)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def label_curves(ax: Axes, cases: Sequence[Case]) -> None:
+    across, up = quantities.curve_labels(cases)
+    ax.set(xlabel=across, ylabel=up)
+    if quantities.shows_stress(cases):
+        ax.xaxis.set_major_formatter(lambda strain, _: f"{100 * strain:.6g}%")
+
+
+def curve_scales(case: Case, among: Sequence[Case]) -> tuple[float, float]:
+    """What turns a displacement and a force into the quantities of `label_curves`."""
+    return (1 / case.height, case.stress_per_force) if quantities.shows_stress(among) else (1, 1)
 
 
 def nothing_to_show(ax: Axes, reason: str) -> Axes:

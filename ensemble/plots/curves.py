@@ -1,7 +1,6 @@
-"""Force against displacement: specimens and bands."""
+"""Specimens and bands: force against displacement, or with real units stress against strain."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,13 @@ from matplotlib.axes import Axes
 from ensemble.analysis.results import Results, sample_of, samples_of
 from ensemble.analysis.samples import Sample
 from ensemble.plots import canvas
+from uq.curves import legs
 
 _TITLES = {
     "pointwise": "{level} interval for the mean at each point",
     "mean": "{level} band for the whole mean curve",
     "prediction": "{level} band for the next specimen's curve",
+    "pointwise_prediction": "{level} interval for the next specimen at each point (normal scatter)",
     "tolerance": "band for {content} of specimens, at {level} confidence",
     "boxplot": "typical specimen, central half, whiskers and outliers (dashed)",
 }
@@ -26,9 +27,9 @@ def curves(results: Results, *, cases: Sequence[int] | None = None, ax: Axes | N
     """Each specimen's curve, up to 40 a case. A failed one is dotted, as far as it got."""
     ax, chosen = canvas.axes(ax), _chosen(results, cases)
     for sample, colour in zip(chosen, canvas.colours(len(chosen)), strict=True):
-        _specimens(ax, sample, colour, alpha=0.7)
+        specimens(ax, sample, colour, alpha=0.7)
         ax.plot([], [], color=colour, label=_legend_entry(sample))
-    return _finish(ax)
+    return finish(ax, chosen[0])
 
 
 def bands(
@@ -42,35 +43,73 @@ def bands(
     band = results.band() if band is None else band
     ax, chosen = canvas.axes(ax), _chosen(results, cases)
     for sample, colour in zip(chosen, canvas.colours(len(chosen)), strict=True):
-        x = sample.case.stations
-        one = band.sel(case=sample.number).isel(step=slice(len(x)))
-        if len(chosen) <= 4:
-            _specimens(ax, sample, colour, alpha=0.18)
+        one = band.sel(case=sample.number).isel(step=slice(len(sample.case.stations)))
+        if len(chosen) <= 4 or one["note"].item():
+            specimens(ax, sample, colour, alpha=0.45 if len(sample.rows) <= 10 else 0.18)
         label = _legend_entry(sample) + ", too few for a band" * bool(one["note"].item())
-        ax.plot(x, one["center"], color=colour, linewidth=1.6, label=label)
-        for leg in _legs(x):
-            lower, upper = one["lower"][leg], one["upper"][leg]
-            ax.fill_between(x[leg], lower, upper, color=colour, alpha=0.3, linewidth=0)
-        for name in ("whisker_lower", "whisker_upper", "plain_lower", "plain_upper"):
-            if name in one:
-                ax.plot(x, one[name], color=colour, linewidth=1, linestyle=":")
-        if "outlier" in one:
-            outliers = sample.force[one["outlier"].values[sample.rows]][:_FAINT_CURVES]
-            _lines(ax, x, outliers, color=colour, linewidth=0.8, linestyle="--")
+        _band(ax, sample, one, colour, label)
+    if chosen[0].is_measured:
+        keep_to(ax, [sample.stress for sample in chosen])
     shares = {name: f"{100 * band.attrs.get(name, 0):g}%" for name in ("level", "content")}
     title = _TITLES[band.attrs["kind"]].format(**shares)
     title += "\nwith control variates (dotted: without)" * ("plain_lower" in band)
+    title += f"\nincluding {band.attrs.get('includes')}" * ("includes" in band.attrs)
     ax.set_title(title[0].upper() + title[1:], fontsize="medium")
-    return _finish(ax)
+    return finish(ax, chosen[0])
+
+
+def specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
+    (x, scale), force = _frame(sample), sample.force[:_FAINT_CURVES]
+    style = {"color": colour, "alpha": alpha, "linewidth": 0.7}
+    if len(force) == 1:
+        style |= {"alpha": 1.0, "linewidth": 1.5}
+    flags = sample.read("flags")[: len(force)] if sample.is_measured else [""] * len(force)
+    is_odd = np.array(["Outlier" in str(text) for text in flags], bool)
+    _lines(ax, x, scale * force[~is_odd], **style)
+    _lines(ax, x, scale * force[is_odd], color=colour, linewidth=0.9, linestyle="--")
+    partial = sample.contents.read("force", sample.number, sample.failed[:_FAINT_CURVES])
+    partial = partial[np.isfinite(partial).any(axis=1)]
+    _lines(ax, x, scale * partial, color="black", linewidth=0.7, linestyle=":")
+
+
+def keep_to(ax: Axes, stresses: Sequence[np.ndarray]) -> None:
+    """Where few curves are left a band flares, and it should not squash them."""
+    top = max(np.nanmax(each, initial=0) for each in stresses)
+    if top > 0:
+        ax.set_ylim(min(0, *(np.nanmin(each, initial=0) for each in stresses)), 1.08 * top)
+
+
+def finish(ax: Axes, sample: Sample) -> Axes:
+    canvas.label_curves(ax, sample.contents.cases)
+    entries = len(ax.get_legend_handles_labels()[1])
+    ax.legend(fontsize="small" if entries < 7 else "xx-small", loc="best", ncols=1 + entries // 18)
+    return canvas.tidy(ax)
+
+
+def _band(ax: Axes, sample: Sample, band: xr.Dataset, colour: Any, label: str) -> None:
+    x, scale = _frame(sample)
+    lower, center, upper = (scale * band[name].values for name in ("lower", "center", "upper"))
+    is_hidden = np.isnan(lower)
+    if "n_at_step" in band:  # the mean jumps where a specimen ends, and no line should join that
+        is_hidden |= np.diff(band["n_at_step"].values, append=len(sample.rows)) < 0
+    ax.plot(x, np.where(is_hidden, np.nan, center), color=colour, linewidth=1.6, label=label)
+    for leg in legs(x):
+        ax.fill_between(x[leg], lower[leg], upper[leg], color=colour, alpha=0.25, linewidth=0)
+    for name in ("whisker_lower", "whisker_upper", "plain_lower", "plain_upper"):
+        if name in band:
+            ax.plot(x, scale * band[name], color=colour, linewidth=1, linestyle=":")
+    if "outlier" in band:
+        outliers = sample.force[band["outlier"].values[sample.rows]][:_FAINT_CURVES]
+        _lines(ax, x, scale * outliers, color=colour, linewidth=0.8, linestyle="--")
+
+
+def _frame(sample: Sample) -> tuple[np.ndarray, float]:
+    across, up = canvas.curve_scales(sample.case, sample.contents.cases)
+    return across * sample.case.stations, up
 
 
 def _chosen(results: Results, cases: Sequence[int] | None) -> list[Sample]:
-    return samples_of(results) if cases is None else [sample_of(results, each) for each in cases]
-
-
-def _legs(x: np.ndarray) -> list[slice]:
-    turns = [0, *(1 + np.flatnonzero(np.diff(np.diff(x) > 0))), len(x) - 1]
-    return [slice(start, end + 1) for start, end in pairwise(turns)]
+    return [sample_of(results, each) for each in cases or ()] or samples_of(results)
 
 
 def _lines(ax: Axes, x: np.ndarray, forces: np.ndarray, **style: Any) -> None:
@@ -79,23 +118,6 @@ def _lines(ax: Axes, x: np.ndarray, forces: np.ndarray, **style: Any) -> None:
         ax.plot(x, force, **style)
 
 
-def _specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
-    x = sample.case.stations
-    width = 1.5 if len(sample.rows) == 1 else 0.7
-    _lines(ax, x, sample.force[:_FAINT_CURVES], color=colour, alpha=alpha, linewidth=width)
-    partial = sample.contents.read("force", sample.number, sample.failed[:_FAINT_CURVES])
-    partial = partial[np.isfinite(partial).any(axis=1)]
-    _lines(ax, x, partial, color="black", linewidth=0.7, linestyle=":")
-
-
 def _legend_entry(sample: Sample) -> str:
     size = f"n = {len(sample.rows)}" + f", {len(sample.failed)} failed" * bool(len(sample.failed))
-    return f"{canvas.case_name(sample.case.values)} ({size})" if sample.case.values else size
-
-
-def _finish(ax: Axes) -> Axes:
-    ax.set(xlabel="displacement", ylabel="force / μ")
-    ax.grid(alpha=0.25)
-    entries = len(ax.get_legend_handles_labels()[1])
-    ax.legend(fontsize="small" if entries < 7 else "xx-small", loc="best", ncols=1 + entries // 18)
-    return ax
+    return f"{canvas.literal(sample.name)} ({size})" if sample.case.values else size

@@ -1,20 +1,22 @@
-"""Fields on the specimen."""
+"""Fields on the specimen. A 3D one is drawn with the nearest quarter cut away."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 from matplotlib.tri import Triangulation
 
-from ensemble.analysis.results import Results, sample_of
+from ensemble.analysis.results import Results, require_simulated, sample_of
 from ensemble.analysis.samples import Sample
+from ensemble.analysis.wording import key_label, percent
 from ensemble.campaign.case import Case
-from ensemble.campaign.geometry import Geometry
-from ensemble.export import stored_material, stored_snapshots
-from ensemble.plots import canvas
+from ensemble.export import output_path, stored_material, stored_snapshots
+from ensemble.plots import canvas, solids
 from ensemble.replay import Replay
 from ensemble.specimen import Specimen
 from fem.material.constants import FIELD_PARAMETERS
@@ -22,6 +24,8 @@ from fem.nonlinear.solve import Snapshot
 from uq.errors import InputError, require_choice
 
 _MOST_FRAMES = 100
+_VOLUME_LABEL = "Volume ratio J"
+_VOLUME_RANGE = (0.15, 1.05)
 
 
 def material_field(
@@ -37,9 +41,18 @@ def material_field(
     sample, ax = _with_fields(results, case, realization), canvas.axes(ax)
     geometry = sample.case.geometry
     values = stored_material(sample.contents, case, realization)[parameter]
-    image = ax.tripcolor(_triangulation(geometry, 0.0), values, shading="gouraud")
-    image.set_rasterized(True)
-    canvas.figure_of(ax).colorbar(image, ax=ax, label=parameter, shrink=0.75, format="%.6g")
+    image: ScalarMappable
+    if geometry.dimensions == 3:
+        faces = solids.cut_surface(geometry)[0]
+        shown = values[faces].mean(axis=1)
+        image = ScalarMappable(Normalize(shown.min(), shown.max()))
+        solids.draw(ax, geometry.points[faces], shown, image)
+        ax.autoscale_view()
+    else:
+        mesh = Triangulation(*geometry.points.T, triangles=geometry.cells)
+        image = ax.tripcolor(mesh, values, shading="gouraud", rasterized=True)
+    label = key_label(f"material.{parameter}", sample.case.units)
+    canvas.figure_of(ax).colorbar(image, ax=ax, label=label, shrink=0.75, format="%.6g")
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
@@ -56,40 +69,43 @@ def deformed(
 ) -> Axes:
     """J on the deformed specimen, at one of the stored snapshots."""
     sample, ax = _with_fields(results, case, realization), canvas.axes(ax)
-    snapshots = list(stored_snapshots(sample.contents, case, realization).items())
+    snapshots = stored_snapshots(sample.contents, case, realization)
     if not -len(snapshots) <= snapshot < len(snapshots):
         raise InputError(f"snapshot: this specimen has {len(snapshots)}, counted from 0")
     inputs = sample.contents.read("inputs", case, np.array([realization]))[0].tolist()
     keys = sample.contents.raw["input"].values
     drawn = Specimen(sample.case, realization, dict(zip(keys, inputs, strict=True))).drawn
-    image = _draw(ax, drawn, *snapshots[snapshot])
+    image = _draw(ax, drawn, *list(snapshots.items())[snapshot], _view(drawn, snapshots.values()))
     if colorbar:
-        canvas.figure_of(ax).colorbar(image, ax=ax, label="J", shrink=0.75)
+        canvas.figure_of(ax).colorbar(image, ax=ax, label=_VOLUME_LABEL, shrink=0.75)
     return ax
 
 
 def animate(replay: Replay, path: Path) -> None:
     """A GIF of the specimen beside its curve."""
-    case, force = replay.specimen.drawn, replay.response.force
+    case, snapshots = replay.specimen.drawn, replay.response.snapshots
+    across, up = canvas.curve_scales(case, [case])
+    x, y, view = across * case.stations, up * replay.response.force, _view(case, snapshots.values())
     picture, chart = canvas.panels(2, size=(4.2, 4.0))
-    figure, frames = canvas.figure_of(chart), list(replay.response.snapshots.items())
-    chart.plot(case.stations, force)
-    chart.set(xlabel="displacement", ylabel="force / μ")
+    figure, frames = canvas.figure_of(chart), list(snapshots.items())
+    canvas.tidy(chart).plot(x, y)
+    canvas.label_curves(chart, [case])
     (marker,) = chart.plot([], [], "o", color="C3")
-    figure.colorbar(_draw(picture, case, *frames[0]), ax=picture, label="J", shrink=0.75)
-    path.parent.mkdir(parents=True, exist_ok=True)
+    image = _draw(picture, case, *frames[0], view)
+    figure.colorbar(image, ax=picture, label=_VOLUME_LABEL, shrink=0.75)
     writer = PillowWriter(fps=12)
-    with writer.saving(figure, path, dpi=80):
+    with writer.saving(figure, output_path(path), dpi=80):
         for at in np.unique(np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int)):
             step, snapshot = frames[at]
             picture.clear()
-            _draw(picture, case, step, snapshot)
-            marker.set_data([case.stations[step]], [force[step]])
+            _draw(picture, case, step, snapshot, view)
+            marker.set_data([x[step]], [y[step]])
             writer.grab_frame()
             figure.set_layout_engine("none")  # so that the panels hold still
 
 
 def _with_fields(results: Results, case: int, realization: int) -> Sample:
+    require_simulated(results, "a picture of the specimen")
     sample = sample_of(results, case)
     if not sample.case.snapshot_steps:
         raise InputError("loading.snapshots: is empty, so no fields are stored; use replay")
@@ -98,28 +114,52 @@ def _with_fields(results: Results, case: int, realization: int) -> Sample:
     return sample
 
 
-def _triangulation(geometry: Geometry, displacement: np.ndarray | float) -> Triangulation:
-    x, y = (geometry.points + displacement).T
-    return Triangulation(x, y, geometry.triangles)
+def _indenter(case: Case, depth: float) -> np.ndarray:
+    points = case.geometry.points
+    center = (points.min(axis=0) + points.max(axis=0)) / 2
+    center[1] = points[:, 1].max() + (case.radius or 0) - depth
+    return center
 
 
-def _draw(ax: Axes, case: Case, step: int, snapshot: Snapshot) -> ScalarMappable:
+def _view(case: Case, snapshots: Iterable[Snapshot]) -> np.ndarray:
+    """The corners of a frame that holds the specimen at rest and in every snapshot."""
+    geometry, corners = case.geometry, []
+    for moved in (0.0, *(snapshot.displacement for snapshot in snapshots)):
+        points = geometry.points + moved
+        points = solids.project(points) if geometry.dimensions == 3 else points
+        corners += [points.min(axis=0), points.max(axis=0)]
+    if case.radius and geometry.dimensions == 3:
+        corners += [solids.project(_indenter(case, 0)) + side * case.radius for side in (-1, 1)]
+    elif case.radius:
+        corners.append(corners[1] + [0, 0.12 * geometry.height])
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    margin = 0.03 * (high - low).max() * (case.has_free_sides or geometry.dimensions == 3)
+    return np.array([low - margin, high + margin])
+
+
+def _draw(ax: Axes, case: Case, step: int, snapshot: Snapshot, view: np.ndarray) -> ScalarMappable:
     geometry, depth = case.geometry, case.stations[step]
-    low, high = geometry.points.min(axis=0), geometry.points.max(axis=0)
-    image = ax.tripcolor(
-        _triangulation(geometry, snapshot.displacement),
-        facecolors=snapshot.volume_ratio,
-        cmap="magma",
-        vmin=0.15,
-        vmax=1.05,
-        rasterized=True,
-    )
-    if case.radius:
-        center = ((low[0] + high[0]) / 2, high[1] + case.radius - depth)
-        ax.add_patch(Circle(center, case.radius, color="0.75"))
-    top = high[1] + geometry.height * (0.12 if case.radius else 0.0)
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], top), aspect="equal", xticks=[], yticks=[])
+    points = geometry.points + snapshot.displacement
+    colours = ScalarMappable(Normalize(*_VOLUME_RANGE), "magma")
+    if geometry.dimensions == 3:
+        faces, cells = solids.cut_surface(geometry)
+        sphere = (_indenter(case, depth), case.radius) if case.radius else None
+        solids.draw(ax, points[faces], snapshot.volume_ratio[cells], colours, sphere)
+    else:
+        mesh = Triangulation(*points.T, triangles=geometry.cells)
+        style = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
+        ax.tripcolor(mesh, facecolors=snapshot.volume_ratio, **style)
+        if case.radius:
+            ax.add_patch(Circle(tuple(_indenter(case, depth)), case.radius, color="0.75"))
+        elif case.has_free_sides:
+            for platen in (geometry.points[:, 1].min(), geometry.points[:, 1].max() - depth):
+                ax.axhline(platen, color="0.45", linewidth=1.5)
+    ax.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal", xticks=[], yticks=[])
     ax.spines[:].set_color("0.8")
+    ax.spines[:].set_visible(geometry.dimensions == 2 and not case.has_free_sides)
+    place = f"{percent(depth / case.height)} strain"
+    if case.radius:
+        place = f"depth {depth:.3g}" + (f" {case.units.length}" if case.units else "")
     unloading = step > 0 and depth < case.stations[step - 1]
-    ax.set_xlabel(f"δ = {depth:.3g}" + ", unloading" * bool(unloading))
-    return image
+    ax.set_xlabel(place + ", unloading" * bool(unloading))
+    return colours

@@ -8,10 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ensemble.analysis import quantities
+from ensemble.analysis.overview import varied_keys
 from ensemble.analysis.results import Results, sample_of, samples_of
 from ensemble.analysis.samples import metric_names
-from ensemble.analysis.statistics import ESTIMATORS, mean_estimator, metric_rows
-from ensemble.analysis.wording import key_name, number
+from ensemble.analysis.statistics import ESTIMATORS, column, mean_estimator, metric_rows
+from ensemble.analysis.wording import key_label, key_name, rounded
 from ensemble.plots import canvas
 from uq.errors import InputError, require_choice, require_share
 from uq.intervals import Estimate
@@ -28,15 +30,15 @@ def trend(
 ) -> Axes:
     """An estimate with its interval against one swept key, with a line for each other setting."""
     table, keys = _table(results, metric, statistic, level), _longest_first(results)
-    x = x or (keys[0] if keys else "case")
+    x, case = x or (keys[0] if keys else "case"), samples_of(results)[0].case
     require_choice("x", x, keys or ["case"])
     ax, ticks, others = canvas.axes(ax), _ticks(table, x), [key for key in keys if key != x]
-    is_number = not isinstance(ticks[0], str)
+    is_number = not any(isinstance(tick, str) for tick in ticks)
     places = dict(zip(ticks, ticks if is_number else range(len(ticks)), strict=True))
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
     for (values, group), colour in zip(groups, canvas.colours(len(groups)), strict=True):
         group = group.assign(place=group[x].map(places)).sort_values("place")
-        name = canvas.case_name(dict(zip(others, values, strict=True)))
+        name = canvas.case_name(dict(zip(others, values, strict=True)), case.units)
         style = "o-" if is_number else "o"
         ax.plot(group["place"], group["estimate"], style, color=colour, markersize=4, label=name)
         is_bounded = np.isfinite(group["upper"] - group["lower"])
@@ -54,12 +56,17 @@ def trend(
         ax.set_xticks(list(places.values()), [canvas.value_name(x, tick) for tick in ticks])
     if others and len(groups) <= 12:
         ax.legend(fontsize="x-small")
-    ax.set(xlabel=key_name(x), ylabel=_quantity(table))
+    ax.set(
+        xlabel=canvas.literal(key_label(x, case.units)),
+        ylabel=quantities.label(metric, case, statistic),
+    )
+    if not keys:
+        ax.set(xticks=[], xlabel="")
     is_loose = table["estimate"].notna() & np.isinf(table["upper"] - table["lower"])
     hollow = "; hollow: an interval with no end" * bool(is_loose.any())
     ax.set_title(f"{100 * level:g}% intervals, {_sizes(table)}{hollow}", fontsize="small")
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.grid(alpha=0.25)
+    canvas.tidy(ax)
     if not table["n"].any():
         canvas.nothing_to_show(ax, table["note"].iloc[0])
     return ax
@@ -74,31 +81,29 @@ def heat_map(
     ax: Axes | None = None,
 ) -> Axes:
     """An estimate over a sweep of two keys. Each cell shows its interval."""
-    keys = [key for key, values in results.campaign.sweep.items() if len(values) > 1]
+    samples = samples_of(results)
+    keys, case = [*map(column, varied_keys(samples))], samples[0].case
     if len(keys) != 2:
         raise InputError(f"a heat map takes a sweep of two keys, not {len(keys)}; plot a trend")
     table, ax = _table(results, metric, statistic, level), canvas.axes(ax)
     rows, columns = (_ticks(table, key) for key in keys)
     grid = table.pivot(index=keys[0], columns=keys[1], values="estimate").loc[rows, columns]
     image = ax.imshow(grid, origin="lower", aspect="auto", cmap="viridis")
-    # Two digits tell apart cells that differ severalfold.
-    digits = 2 if table["estimate"].abs().max() >= 3 * table["estimate"].abs().min() else 4
     for cell in table[table["n"] > 0].to_dict("records") if grid.size <= 64 else ():
         ax.text(
             columns.index(cell[keys[1]]),
             rows.index(cell[keys[0]]),
-            "{}\n{} to {}".format(*(number(cell[name], digits) for name in Estimate._fields)),
+            "{}\n{} to {}".format(*rounded(*(cell[name] for name in Estimate._fields))),
             color="white" if np.asarray(image.norm(cell["estimate"])) < 0.6 else "black",
             ha="center",
             va="center",
-            fontsize="x-small" if len(columns) <= (5 if digits == 2 else 4) else "xx-small",
+            fontsize="x-small" if len(columns) <= 4 else "xx-small",
         )
     ax.set_yticks(range(len(rows)), [canvas.value_name(keys[0], each) for each in rows])
     ax.set_xticks(range(len(columns)), [canvas.value_name(keys[1], each) for each in columns])
-    ax.set(ylabel=key_name(keys[0]), xlabel=key_name(keys[1]))
-    ax.set_title(
-        f"{_quantity(table)}\n{100 * level:g}% intervals, {_sizes(table)}", fontsize="small"
-    )
+    ax.set(ylabel=key_label(keys[0], case.units), xlabel=key_label(keys[1], case.units))
+    name = quantities.label(metric, case, statistic)
+    ax.set_title(f"{name}\n{100 * level:g}% intervals, {_sizes(table)}", fontsize="small")
     canvas.figure_of(ax).colorbar(image, ax=ax)
     return ax
 
@@ -108,9 +113,10 @@ def convergence(results: Results, metric: str, *, case: int = 0, ax: Axes | None
     require_choice("metric", metric, metric_names(samples_of(results)))
     sample, ax = sample_of(results, case), canvas.axes(ax)
     present = np.isfinite(sample.values(metric))
-    values, rows = sample.values(metric)[present], sample.rows[present]
-    ax.set(xlabel="specimens", ylabel=f"mean {metric}")
-    ax.set_title(canvas.case_name(sample.case.values), fontsize="small")
+    quantity = quantities.quantity(metric, sample.case, "mean")
+    values, rows = quantity.scale * sample.values(metric)[present], sample.rows[present]
+    ax.set(xlabel="Specimens", ylabel=quantity.label)
+    ax.set_title(canvas.literal(sample.name), fontsize="small")
     if len(values) < 4:
         return canvas.nothing_to_show(ax, "takes 4 specimens")
     sizes = np.unique(np.geomspace(3, len(values), 60).round().astype(int))
@@ -122,8 +128,7 @@ def convergence(results: Results, metric: str, *, case: int = 0, ax: Axes | None
         ax.set_xscale("log")
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
-    ax.grid(alpha=0.25)
-    return ax
+    return canvas.tidy(ax)
 
 
 def sensitivity(
@@ -140,7 +145,7 @@ def sensitivity(
         for part, variable, name in [*lines, (one, "field_share", "random fields, and misfit")]:
             ax.plot(travel, part[variable], label=name)
             ax.fill_between(travel, part[f"{variable}_lower"], part[f"{variable}_upper"], alpha=0.2)
-        ax.set(xlabel="distance travelled", ylabel="total share of the force's variance")
+        ax.set(xlabel="Distance travelled", ylabel="Total share of the force's variance")
     else:
         require_choice("metric", metric, one["metric"].values)
         one, places = one.sel(metric=metric), np.arange(len(names))
@@ -148,7 +153,7 @@ def sensitivity(
         _bars(ax, one, "total", places + 0.2, "total")
         _bars(ax, one, "field_share", np.array([len(names)]), "random fields, and misfit")
         ax.set_xticks(range(len(names) + 1), [*names, "the rest"], rotation=45 * (len(names) > 4))
-        ax.set_ylabel(f"share of the variance of {metric}")
+        ax.set_ylabel(f"Share of the variance of {metric.replace('_', ' ')}")
     ax.set_title(
         f"{100 * indices.attrs['level']:g}% intervals, n = {one['n'].max():.0f}", fontsize="small"
     )
@@ -168,22 +173,21 @@ def _table(results: Results, metric: str, statistic: str, level: float) -> pd.Da
     require_choice("metric", metric, metric_names(samples))
     if metric != "has_limit_load":
         require_choice("statistic", statistic, ESTIMATORS)
-    return pd.DataFrame([next(metric_rows(each, metric, level, [statistic])) for each in samples])
+    table = pd.DataFrame([next(metric_rows(each, metric, level, [statistic])) for each in samples])
+    table[list(Estimate._fields)] *= quantities.quantity(metric, samples[0].case, statistic).scale
+    return table
 
 
 def _longest_first(results: Results) -> list[str]:
-    sweep = results.campaign.sweep
+    samples = samples_of(results)
+    sweep = {key: [value] for key, value in samples[0].case.values.items()} | varied_keys(samples)
+    sweep = {column(key): values for key, values in sweep.items()}
     return sorted(sweep, key=lambda key: (not isinstance(sweep[key][0], float), -len(sweep[key])))
 
 
 def _ticks(table: pd.DataFrame, key: str) -> list[Any]:
     values = table[key].drop_duplicates().tolist()
-    return values if isinstance(values[0], str) else sorted(values)
-
-
-def _quantity(table: pd.DataFrame) -> str:
-    metric, statistic = table[["metric", "statistic"]].iloc[0]
-    return "probability of a limit load" if metric == "has_limit_load" else f"{statistic} {metric}"
+    return values if any(isinstance(value, str) for value in values) else sorted(values)
 
 
 def _sizes(table: pd.DataFrame) -> str:

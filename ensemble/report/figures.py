@@ -1,83 +1,96 @@
-"""The report's figures, section by section."""
+"""The report's figures."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import TypeVar
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 
+from ensemble.analysis import quantities
+from ensemble.analysis.extremes import extremes
+from ensemble.analysis.overview import headline_metrics, spread, telling_cases, varied_keys
 from ensemble.analysis.results import Results, samples_of
 from ensemble.analysis.samples import Sample
+from ensemble.analysis.statistics import metric_rows
 from ensemble.campaign.case import Case
 from ensemble.plots import canvas, curves, fields, trends
-from ensemble.report.frame import Picture, picture
-from ensemble.report.summary import headline_metrics
-from uq.envelopes import band_depth
+from ensemble.report.frame import Block, Grid, Picture, Text, chart, picture
+from ensemble.store.damage import DamagedStore
+from uq import envelopes
 from uq.errors import InputError
 
-_MOST_CURVE_PANELS = 60
-_MOST_FIELD_CASES = 6
+_MOST_FIELD_CASES = 4
 _MOST_RANKED = 2000
-_Item = TypeVar("_Item")
+_WORTH_A_PLOT = 0.02
+_HEADROOM = 2.0
+_BANDS = {
+    "mean": "Bold lines are means, and each band holds the whole mean curve with 95% confidence.",
+    "pointwise_prediction": (
+        "Bold lines are means. At any one point, the next specimen falls in the band with 95% "
+        "probability, if scatter is normal."
+    ),
+    "prediction": "The next specimen's whole curve falls in the band with 95% probability.",
+}
 
 
-def _spread(items: Sequence[_Item], most: int) -> list[_Item]:
-    """Up to `most` items, evenly from first to last."""
-    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
-    return [items[place] for place in places]
-
-
-def _among(shown: Sequence[Sample], results: Results) -> str:
-    total = len(samples_of(results))
-    return f" {len(shown)} of the {total} cases are shown." * (len(shown) < total)
-
-
-def curve_pictures(results: Results) -> Iterator[Picture]:
+def band_or_none(results: Results, kind: str) -> xr.Dataset | None:
     samples = samples_of(results)
-    try:
-        band = results.band()
-    except InputError:
-        (ax,) = canvas.panels(1, size=(9, 5))
-        yield picture(curves.curves(results, ax=ax), "The curves. A band takes two specimens.")
-        return
-    caption = "The shaded band holds the whole mean curve with 95% confidence."
-    if len(samples) <= 10:
-        yield picture(curves.bands(results, band, ax=canvas.panels(1, size=(9, 5))[0]), caption)
+    if max(len(sample.rows) for sample in samples) < envelopes.curves_needed(kind, 0.95, 0):
+        return None
+    return results.band(kind)
+
+
+def curves_picture(
+    results: Results, band: xr.Dataset | None, shown: Sequence[Sample], ax: Axes, more: str = ""
+) -> Picture:
+    cases, caption = [sample.number for sample in shown], "Each line is a specimen."
+    if band is None:
+        curves.curves(results, cases=cases, ax=ax)
     else:
-        shown = _spread(samples, _MOST_CURVE_PANELS)
-        for start in range(0, len(shown), 12):
-            page = shown[start : start + 12]
-            for ax, sample in zip(canvas.panels(len(page)), page, strict=True):
-                curves.bands(results, band, cases=[sample.number], ax=ax)
-                ax.set_title(f"case {sample.number}", fontsize="small")
-            yield picture(ax, caption + _among(shown, results))
-    with suppress(InputError):
-        band = results.band("prediction")
-        shown = _spread([s for s in samples if not band["note"][s.number].item()], 6)
-        for ax, sample in zip(canvas.panels(len(shown), 2, (5.5, 3.8)), shown, strict=True):
-            curves.bands(results, band, cases=[sample.number], ax=ax)
-        yield picture(ax, "Where one more specimen would fall." + _among(shown, results))
+        curves.bands(results, band, cases=cases, ax=ax).set_title("")
+        caption = "Thin lines are specimens. " * (len(shown) <= 4) + _BANDS[band.attrs["kind"]]
+    caption += " Dotted ones failed." * any(len(sample.failed) for sample in shown)
+    if shown[0].is_measured:
+        is_odd = any("Outlier" in str(text) for each in shown for text in each.read("flags"))
+        caption += " Dashed ones are flagged as outliers, and still counted." * is_odd
+    return picture(ax, caption + show_the_plateau(ax, shown) + more)
+
+
+def show_the_plateau(ax: Axes, samples: Sequence[Sample]) -> str:
+    """Cuts off a final rise that would squash all before it. Returns a sentence to say so."""
+    tops = []
+    for sample in (each for each in samples if len(each.rows)):
+        window, stations = sample.definition.window, sample.case.stations
+        if sample.case.radius or not window:
+            return ""
+        scale = canvas.curve_scales(sample.case, sample.contents.cases)[1]
+        tops.append(scale * np.nanmax(sample.force[:, stations <= window[1]], initial=0))
+    if not (tops and ax.get_ylim()[1] > 1.3 * _HEADROOM * max(tops) > 0):
+        return ""
+    lowest = min(0.0, *(np.nanmin(line.get_ydata(), initial=0) for line in ax.lines))
+    ax.set_ylim(lowest, _HEADROOM * max(tops))
+    return " The final rise runs off the top."
 
 
 def trend_pictures(results: Results) -> Iterator[Picture]:
+    """Only where three or more cases differ by more than chance, and by enough to matter."""
     samples = samples_of(results)
-    if len(samples) < 2:
+    keys, names = varied_keys(samples), headline_metrics(samples)
+    if max(map(len, keys.values()), default=0) < 3:
         return
-    is_map = sum(len(values) > 1 for values in results.campaign.sweep.values()) == 2
-    headlines = headline_metrics(samples)
-    others = [name for sample in samples for name in sample.metrics.values]
-    has_spread = any(len(sample.rows) > 1 for sample in samples)
-    # A metric that only a stray specimen has would make an empty figure.
-    least = 2 if has_spread else 1
-    for metric in dict.fromkeys([*headlines, *others]):
-        if any(np.isfinite(sample.values(metric)).sum() >= least for sample in samples):
-            statistics = ["mean", "sd"] if has_spread and metric != "has_limit_load" else ["mean"]
-            plots = [trends.trend, *[trends.heat_map] * (is_map and metric in headlines)]
-            grid = iter(canvas.panels(len(plots) * len(statistics), 2, (5.5, 3.4)))
-            for plot in plots:
-                for statistic in statistics:
-                    ax = plot(results, metric, statistic, ax=next(grid))  # type: ignore[operator]
-            yield picture(ax, metric[0].upper() + metric[1:].replace("_", " ") + ".")
+    for metric in ["has_limit_load", *names]:
+        rows, differ = extremes(samples, metric)
+        ends = np.array([row["estimate"] for row in rows])
+        if len(rows) >= 3 and differ and np.ptp(ends) >= _WORTH_A_PLOT * np.abs(ends).max():
+            is_map = metric == "has_limit_load" and len(keys) == 2
+            yield picture(
+                (trends.heat_map if is_map else trends.trend)(results, metric, ax=chart())
+            )
+    for metric in names[:1]:
+        rows = [next(metric_rows(sample, metric, 0.95, ["sd"])) for sample in samples]
+        rows = [row for row in rows if row["n"] > 2]
+        if len(rows) >= 3 and max(row["lower"] for row in rows) > min(row["upper"] for row in rows):
+            yield picture(trends.trend(results, metric, "sd", ax=chart()))
 
 
 def telling_snapshots(case: Case) -> list[int]:
@@ -85,58 +98,80 @@ def telling_snapshots(case: Case) -> list[int]:
     steps = case.snapshot_steps
     deepest = int(np.argmax(case.stations[steps]))
     others = [at for at, step in enumerate(steps) if step > 0 and at != deepest]
-    return sorted([deepest, *_spread(others, 3)])
+    return sorted([deepest, *spread(others, 3)])
 
 
-def field_pictures(results: Results) -> Iterator[Picture]:
-    stored = [each for each in samples_of(results) if each.case.snapshot_steps and len(each.rows)]
-    for sample in (shown := _spread(stored, _MOST_FIELD_CASES)):
-        force, disorder = sample.force[:_MOST_RANKED], sample.case.settings.heterogeneity
-        order = np.argsort(-band_depth(force), kind="stable") if len(force) > 1 else [0]
-        picks = dict(
-            zip(("typical", "extreme"), _spread(sample.rows[order].tolist(), 2), strict=False)
-        )
-        snapshots = telling_snapshots(sample.case)
-        parameter = disorder.parameters[-1] if disorder and disorder.parameters else "kappa"
-        columns = 1 + len(snapshots)
-        grid = iter(
-            canvas.panels(columns * len(picks), max(columns, 4 // columns * columns), (3.0, 2.7))
-        )
-        for role, index in picks.items():
-            place = {"case": sample.number, "realization": index}
-            ax = fields.material_field(results, parameter, ax=next(grid), **place)
-            ax.set_title(f"{role}: realization {index}", fontsize="medium")
-            for at in snapshots:
-                fields.deformed(
-                    results, snapshot=at, colorbar=at == snapshots[-1], ax=next(grid), **place
-                )
-        yield picture(
-            ax, f"{sample.title}: {parameter}, and J when deformed.{_among(shown, results)}"
-        )
+def field_pictures(results: Results) -> list[Block]:
+    samples = samples_of(results)
+    stored = [each for each in samples if each.case.snapshot_steps and len(each.rows)]
+    if not stored:
+        return []
+    shown = telling_cases(stored, _MOST_FIELD_CASES)
+    note = (
+        "Each specimen is shown at rest, coloured by a material constant, and then crushed, "
+        "coloured by its volume over its volume at rest. Dark material has collapsed."
+    )
+    if any(sample.case.geometry.dimensions == 3 for sample in shown):
+        note += " In 3D the nearest quarter is cut away."
+    note += f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
+    pictures = [each for sample in shown for each in _specimens(results, sample)]
+    is_long = max(len(telling_snapshots(sample.case)) for sample in shown) > 1
+    return [Text(note, quiet=True), Grid(pictures, 1 if is_long else 2)]
 
 
-def convergence_pictures(results: Results) -> Iterator[Picture]:
-    samples = [sample for sample in samples_of(results) if len(sample.rows) >= 4]
-    names = [name for name in headline_metrics(samples) if "limit_load" not in name]
-    if names:
-        metric, shown = (
-            "plateau_slope" if "plateau_slope" in names else names[0],
-            _spread(samples, 6),
-        )
-        for ax, sample in zip(canvas.panels(len(shown)), shown, strict=True):
-            trends.convergence(results, metric, case=sample.number, ax=ax)
-        yield picture(ax, "The running mean and its 95% interval." + _among(shown, results))
+def _specimens(results: Results, sample: Sample) -> Iterator[Picture]:
+    force, disorder = sample.force[:_MOST_RANKED], sample.case.settings.heterogeneity
+    order = np.argsort(-envelopes.band_depth(force), kind="stable") if len(force) > 2 else [0]
+    roles = ("the most typical", "the least typical") if len(order) > 1 else ("one",)
+    snapshots, size = telling_snapshots(sample.case), (2.8, _panel_height(sample.case))
+    parameter = disorder.parameters[-1] if disorder and disorder.parameters else "kappa"
+    for role, index in zip(roles, spread(sample.rows[order].tolist(), 2), strict=True):
+        first, *others = canvas.panels(1 + len(snapshots), 1 + len(snapshots), size)
+        place = {"case": sample.number, "realization": index}
+        fields.material_field(results, parameter, ax=first, **place)
+        for ax, at in zip(others, snapshots, strict=True):
+            fields.deformed(results, snapshot=at, colorbar=at == snapshots[-1], ax=ax, **place)
+        caption = f"{sample.name}: " * bool(sample.name) + f"{role} specimen (realization {index})."
+        yield picture(first, quantities.capital(caption))
 
 
-def sensitivity_pictures(results: Results) -> Iterator[Picture]:
-    with suppress(InputError):
+def _panel_height(case: Case) -> float:
+    if case.geometry.dimensions == 3:
+        return 2.4
+    return float(np.clip(0.3 + 1.9 * case.height / case.geometry.width, 1.6, 3.0))
+
+
+def convergence_pictures(results: Results) -> list[Block]:
+    samples = [sample for sample in samples_of(results) if len(sample.rows) >= 8]
+    if not samples or samples[0].is_measured or samples[0].has_unknowns:
+        return []
+    pictures = [
+        picture(trends.convergence(results, metric, case=sample.number, ax=chart(4.0, 2.7)))
+        for metric in headline_metrics(samples)[:1]
+        for sample in telling_cases(samples)
+    ]
+    note = "The running mean and its 95% interval, as specimens are added."
+    return [Text(note, quiet=True), Grid(pictures, 3)]
+
+
+def sensitivity_pictures(results: Results) -> list[Block]:
+    samples, pictures = samples_of(results), []
+    if not results.campaign.uncertain or samples[0].has_unknowns:
+        return []
+    try:
         indices, along = results.sensitivity(), results.sensitivity(along_curve=True)
-        for sample in _spread(samples_of(results), _MOST_FIELD_CASES):
-            errors = indices["cv_error"].sel(case=sample.number).to_series().dropna()
-            if names := [name for name in headline_metrics([sample]) if name in errors][:3]:
-                grid = canvas.panels(1 + len(names), 2, (5.5, 3.4))
-                trends.sensitivity(along, case=sample.number, ax=grid[0])
-                for ax, name in zip(grid[1:], names, strict=True):
-                    trends.sensitivity(indices, name, case=sample.number, ax=ax)
-                fits = ", ".join(f"{name} {errors[name]:.0%}" for name in names)
-                yield picture(ax, f"Case {sample.number}. Cross-validated error: {fits}.")
+    except DamagedStore:
+        raise
+    except InputError as error:
+        return [Text(f"{quantities.capital(str(error))}.")]
+    for sample in telling_cases(samples, _MOST_FIELD_CASES):
+        errors = indices["cv_error"].sel(case=sample.number).to_series().dropna()
+        if names := [name for name in headline_metrics([sample]) if name in errors][:3]:
+            where = f"{quantities.capital(sample.name)}. " * bool(sample.name)
+            ax = trends.sensitivity(along, case=sample.number, ax=chart())
+            pictures.append(picture(ax, f"{where}Along the curve."))
+            for name in names:
+                ax = trends.sensitivity(indices, name, case=sample.number, ax=chart())
+                caption = f"{where}The fit's cross-validated error is {errors[name]:.0%}."
+                pictures.append(picture(ax, caption))
+    return [Grid(pictures)] if pictures else []

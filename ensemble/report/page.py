@@ -1,51 +1,116 @@
-"""Putting the report together."""
+"""Putting the report together: the answer first, then the pictures, and the detail folded away."""
 
-from pathlib import Path
+import os
+from collections.abc import Sequence
 
-from ensemble.analysis import tables
-from ensemble.analysis.digest import digests
-from ensemble.analysis.results import Results, samples_of, statistic_rows
-from ensemble.campaign.plan import doubts
-from ensemble.report import figures, frame, summary
+from ensemble.analysis import overview, tables
+from ensemble.analysis.comparison import compare
+from ensemble.analysis.quantities import capital
+from ensemble.analysis.results import Results, opened_like, samples_of
+from ensemble.analysis.samples import Sample
+from ensemble.campaign.doubts import doubts
+from ensemble.report import against as comparing
+from ensemble.report import details, figures, summary
+from ensemble.report.frame import (
+    Alert,
+    Block,
+    Bullets,
+    Grid,
+    Section,
+    Table,
+    Text,
+    chart,
+    write_page,
+)
 
-_MOST_FAILURES = 200
+_FIRST_WARNINGS = 2
 
 
-def write_report(results: Results, path: str | Path) -> None:
-    """Write one HTML file that needs no network and no other file."""
+def write_report(
+    results: Results,
+    path: str | os.PathLike[str],
+    *,
+    against: Results | str | os.PathLike[str] | None = None,
+) -> None:
+    """Write one HTML file that needs no network and no other file.
+
+    `against` is a measured store. The report then opens with `results` laid over it.
+    """
     samples = samples_of(results)
-    contents, rows = samples[0].contents, statistic_rows(results, 0.95)
-    statistics = ["mean", "sd", "median", "b_basis"]
-    statistics[1:1] = ["controlled_mean"] * any(r["statistic"] == "controlled_mean" for r in rows)
-    failures = tables.failures(contents)
-    sections = {
-        "Curves": figures.curve_pictures,
-        "Metrics across the sweep": figures.trend_pictures,
-        "Specimens": figures.field_pictures,
-        "Convergence": figures.convergence_pictures,
-        "Sensitivity": figures.sensitivity_pictures,
-    }
-    any_finished = any(len(sample.rows) for sample in samples)
-    drawn = [
-        frame.Section(title, list(draw(results)))
-        for title, draw in sections.items()
-        if any_finished
+    notes, title = _warnings(samples), results.campaign.name
+    subtitle, sections = overview.description(samples), list[Section]()
+    opening = _opening(results)
+    if against is not None:
+        tests = against if isinstance(against, Results) else opened_like(results, against)
+        pairs = compare(samples, samples_of(tests))
+        notes += [f"{tests.campaign.name}: {note}" for note in _warnings(samples_of(tests))]
+        sections = [*comparing.sections(pairs), Section(f"{capital(title)} alone", opening, True)]
+        opening = comparing.opening(pairs)
+        title += f" against {tests.campaign.name}"
+        subtitle += f" They are compared with {overview.description(samples_of(tests))}"
+    opening.append(_alert(notes))
+    sections += _sections(results, notes)
+    write_page(path, title, subtitle, opening, sections)
+
+
+def _warnings(samples: Sequence[Sample]) -> list[str]:
+    contents, notes = samples[0].contents, tables.caveats(samples)
+    notes += [] if contents.is_measured else doubts(contents.campaign, contents.cases)
+    return [capital(note).rstrip(".") + "." for note in notes]
+
+
+def _alert(notes: Sequence[str]) -> Alert:
+    if len(notes) <= _FIRST_WARNINGS + 1:
+        return Alert(notes)
+    rest = f"There are {len(notes) - _FIRST_WARNINGS} more under Warnings, below."
+    return Alert([*notes[:_FIRST_WARNINGS], rest])
+
+
+def _opening(results: Results) -> list[Block]:
+    samples = samples_of(results)
+    if not any(len(sample.rows) for sample in samples):
+        return [Text("No realization has finished.")]
+    shown = overview.telling_cases(samples)
+    some = f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
+    # The band of a mean of very few specimens is too wide to show anything.
+    is_few = samples[0].is_measured or max(len(sample.rows) for sample in shown) < 6
+    band = figures.band_or_none(results, "pointwise_prediction" if is_few else "mean")
+    curves = figures.curves_picture(results, band, shown, chart(5.8, 3.5), some)
+    caption = "Means, with their 95% confidence intervals in brackets."
+    return [
+        Grid([curves, Bullets(list(summary.findings(samples)), "Findings")]),
+        Table(
+            *overview.key_results(samples, shown),
+            caption + some.replace(".", ", and all are below."),
+        ),
     ]
-    digest = [
-        frame.Section(title, [frame.Table(each.header, each.rows), frame.Bullets(each.notes)])
-        for title, each in digests(results, rows, statistics)
-    ]
-    warnings = tables.caveats(samples) + doubts(results.campaign, contents.cases)
-    listed = frame.Table(list(failures), failures.head(_MOST_FAILURES).to_numpy().tolist())
-    frame.write_page(
-        path,
-        results.campaign.name,
-        "Brackets are 95% confidence intervals.",
-        [frame.Bullets(list(summary.findings(samples)), "Findings"), frame.Alert(warnings)],
-        [
-            *drawn,
-            frame.Section("Statistics", digest, folded=True),
-            frame.Section("Failures", [listed] * bool(len(failures)), folded=True),
-            frame.Section("To repeat it", [frame.Code(results.campaign.to_toml())], folded=True),
-        ],
+
+
+def _sections(results: Results, notes: Sequence[str]) -> list[Section]:
+    samples = samples_of(results)
+    is_measured, trends = samples[0].is_measured, list(figures.trend_pictures(results))
+    pictured = (
+        details.measured_specimens(samples) if is_measured else figures.field_pictures(results)
     )
+    is_cut = len(overview.telling_cases(samples)) < len(samples)
+    folded = {
+        "Key results of every case": [Table(*overview.key_results(samples))] if is_cut else [],
+        "Curves by case": details.curves_by_case(results),
+        "All statistics": details.statistics(results),
+        "Convergence": figures.convergence_pictures(results),
+        "Sensitivity": figures.sensitivity_pictures(results),
+        "Warnings": details.warnings(samples, notes),
+        "Definitions": details.definitions(samples),
+    }
+    if is_measured:
+        folded["Files and corrections"] = details.imports(samples)
+    else:
+        folded["To repeat it"] = details.to_repeat(results)
+        if not any(sample.case.snapshot_steps for sample in samples):
+            why = "No specimen is pictured, because `loading.snapshots` is empty."
+            folded["To repeat it"].append(Text(f"{why} `crushband replay` draws any one.", True))
+    return [
+        Section("Specimens", pictured),
+        Section("Trends", [Grid(trends)] if trends else []),
+        *(Section(title, blocks, folded=True) for title, blocks in folded.items()),
+    ]

@@ -1,57 +1,145 @@
-"""A campaign's findings, in sentences computed from its store."""
+"""A store's findings, in plain sentences."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ensemble.analysis.extremes import directions, extremes, is_random
+from ensemble.analysis.overview import headline_metrics, limit_load_count, varied_keys
+from ensemble.analysis.quantities import capital, quantity
 from ensemble.analysis.samples import Sample
-from ensemble.analysis.statistics import Row, difference_row, metric_rows
-from ensemble.analysis.wording import case_name, with_interval
+from ensemble.analysis.statistics import Row, metric_rows
+from ensemble.analysis.wording import counted, key_name, listed, number, percent, rounded
+from uq.intervals import Estimate
 
-_HEADLINES = (
-    "has_limit_load",
-    "limit_load",
-    "plateau_force",
-    "plateau_slope",
-    "hysteresis",
-    "peak_force",
-    "absorbed_energy",
-    "densified_area",
-)
-
-
-def headline_metrics(samples: Sequence[Sample]) -> list[str]:
-    """Up to five metrics that some specimen has, the most telling first."""
-    return [
-        name for name in _HEADLINES if any(np.isfinite(each.values(name)).any() for each in samples)
-    ][:5]
+_METRICS = 4
+_NAMED_CASES = 3
+_NEGLIGIBLE = 0.005
 
 
 def findings(samples: Sequence[Sample]) -> Iterator[str]:
-    for metric in headline_metrics(samples):
-        rows = [next(metric_rows(sample, metric, 0.95)) for sample in samples]
-        rows = sorted((row for row in rows if row["n"]), key=lambda row: row["estimate"])
-        name = "The probability of a limit load" if metric == "has_limit_load" else None
-        name = name or f"The mean {metric.replace('_', ' ')}"
-        low, high = rows[0], rows[-1]
-        if len(rows) == 1:
-            others = " No other case has one." * (len(samples) > 1)
-            yield f"{name} is {_cited(low, samples)}.{others}"
-        elif low["estimate"] == high["estimate"]:
-            yield f"{name} is the same in every case, such as {_cited(low, samples)}."
-        else:
-            # The extremes were picked after the fact, so the level covers every pair.
-            pairs = len(rows) * (len(rows) - 1) // 2
-            level = 1 - 0.05 / pairs
-            gap = difference_row(samples[high["case"]], samples[low["case"]], metric, level)
-            verdict = "is more than" if gap["lower"] > 0 else "may be"
-            allowance = f", allowing for {pairs} pairs of cases" * (pairs > 1)
-            yield (
-                f"{name} is lowest at {_cited(low, samples)}, and highest at "
-                f"{_cited(high, samples)}. The gap {verdict} sampling error{allowance}."
-            )
+    names, sentences, said = headline_metrics(samples), [], list[str]()
+    for name in names[:_METRICS]:
+        sentence, said = _metric(samples, name, said)
+        sentences.append(sentence)
+    # Disorder decides whether there is a limit load, but a lab asks for the plateau first.
+    sentences.insert(len(sentences) * bool(samples[0].case.units), _limit_loads(samples))
+    if names:
+        sentences += [_scatter(samples, names[0]), _unknowns(samples, names[0])]
+    yield from filter(None, sentences)
 
 
-def _cited(row: Row, samples: Sequence[Sample]) -> str:
-    name = case_name(samples[row["case"]].case.values)
-    return with_interval(row, 3) + f" for {name}" * bool(name) + f" (n = {row['n']})"
+def _limit_loads(samples: Sequence[Sample]) -> str:
+    counts = {sample: limit_load_count(sample) for sample in samples}
+    counts = {sample: count for sample, count in counts.items() if count[1]}
+    if not counts:
+        return ""
+    hits, total = np.sum([*counts.values()], axis=0)
+    term = f"a limit load (a peak, then a fall of {percent(samples[0].definition.drop_threshold)})"
+    if total == 1:
+        return f"The specimen {'has' if hits else 'does not have'} {term}."
+    if hits in (0, total) or len(counts) == 1:
+        share = {0: "None of the", total: "All"}.get(hits, f"{hits} of the")
+        return f"{share} {total:,} specimens {'has' if hits <= 1 else 'have'} {term}."
+    differ = extremes(samples, "has_limit_load").differ
+    if not differ:
+        return (
+            f"{capital(term)} appears in {hits:,} of the {total:,} specimens. Chance could "
+            "explain the differences between cases."
+        )
+    if len(counts) <= _NAMED_CASES:
+        parts = [f"{some} of {count} at {sample.name}" for sample, (some, count) in counts.items()]
+        parts[0] = parts[0].replace(" at ", " specimens at ", 1)
+        text = f"{capital(term)} appears in {listed(parts)}."
+    else:
+        always = sum(some == count for some, count in counts.values())
+        never = sum(some == 0 for some, _ in counts.values())
+        kinds = {"always": always, "sometimes": len(counts) - always - never, "never": never}
+        parts = [f"{kind} in {counted(n, 'case')}" for kind, n in kinds.items() if n]
+        text = f"{capital(term)} appears {listed(parts)}."
+    if not is_random(samples):
+        return text
+    trend = _directions(samples, "has_limit_load", ("becomes likelier", "becomes rarer"))
+    return f"{text} The difference is more than chance.{trend}"
+
+
+def _metric(samples: Sequence[Sample], metric: str, said: list[str]) -> tuple[str, list[str]]:
+    """A sentence, and the two cases that it sets side by side. `said` are those of the last one."""
+    rows, differ = extremes(samples, metric)
+    found, low, high = quantity(metric, samples[0].case), rows[0], rows[-1]
+    name, unit = f"the {found.words}", f" {found.unit}".rstrip().replace(" %", "%")
+    if len(rows) == 1:
+        value, lower, upper = rounded(*(found.scale * low[part] for part in Estimate._fields))
+        where = f" at {samples[low['case']].name}" * (len(samples) > 1)
+        if lower == upper or not np.isfinite(low["upper"] - low["lower"]):
+            return capital(f"{name} is {value}{unit}{where}."), []
+        return capital(
+            f"{name} averages {value}{unit}{where} (95% interval {lower} to {upper})."
+        ), []
+    if high["estimate"] - low["estimate"] <= _NEGLIGIBLE * abs(high["estimate"]):
+        value = number(found.scale * high["estimate"], 3)
+        return capital(f"{name} is about {value}{unit} in every case that has one."), []
+    if not differ:
+        span = "{} to {}".format(*_alike(low, high, found.scale))
+        return capital(f"{name} ranges from {span}{unit}, and chance could explain that."), []
+    keys, verb = varied_keys(samples), "ranges"
+    values = [samples[row["case"]].case.values[key] for row in rows for key in keys]
+    if len(keys) == 1 and all(isinstance(each, int | float) for each in values):
+        if (np.diff(values) > 0).all():
+            verb = "rises"
+        elif (np.diff(values) < 0).all():
+            low, high, verb = high, low, "falls"
+    first, last = _alike(low, high, found.scale)
+    places = [samples[row["case"]].name for row in (low, high)]
+    if trend := _directions(samples, metric, ("rises", "falls")):
+        return capital(f"{name} ranges from {first} to {last}{unit}.{trend}"), []
+    if places == said and verb != "ranges":
+        return f"Between the same cases, {name} {verb} from {first} to {last}{unit}.", places
+    start, end = (f"at {place}" if len(keys) == 1 else f"({place})" for place in places)
+    return capital(f"{name} {verb} from {first}{unit} {start} to {last}{unit} {end}."), places
+
+
+def _alike(first: Row, second: Row, scale: float) -> list[str]:
+    """Two estimates, to the place that the less certain of them allows, and at most four digits."""
+    values = [scale * row["estimate"] for row in (first, second)]
+    reach = scale * max(row["upper"] - row["lower"] for row in (first, second)) / 2
+    reach = min(reach if np.isfinite(reach) else 0, abs(values[1] - values[0]))
+    reach = max(reach, 0.003 * max(map(abs, values)))
+    return [rounded(value, value - reach, value + reach)[0] for value in values]
+
+
+def _directions(samples: Sequence[Sample], metric: str, verbs: tuple[str, str]) -> str:
+    found = directions(samples, metric) if len(samples) > _NAMED_CASES else {}
+    if len(varied_keys(samples)) == 1 and metric != "has_limit_load":
+        return ""
+    parts = [
+        f"{verb} with {listed(names)}"
+        for verb, sign in zip(verbs, (1, -1), strict=True)
+        if (names := [key_name(key) for key, way in found.items() if way == sign])
+    ]
+    return f" On the whole it {listed(parts)}." if parts else ""
+
+
+def _scatter(samples: Sequence[Sample], metric: str) -> str:
+    rows = [next(metric_rows(sample, metric, 0.95, ["cv"])) for sample in samples]
+    shares = [row["estimate"] for row in rows if row["n"] > 2 and np.isfinite(row["estimate"])]
+    if not any(shares):
+        return ""
+    span = " to ".join(dict.fromkeys(percent(share) for share in (min(shares), max(shares))))
+    words = quantity(metric, samples[0].case).words
+    return (
+        f"From one specimen to the next, the {words} scatters by {span} (one standard deviation)."
+    )
+
+
+def _unknowns(samples: Sequence[Sample], metric: str) -> str:
+    splits = [sample.split(sample.values(metric), sample.rows) for sample in samples]
+    if not (unknown := max((float(split.unknown) for split in splits if split), default=0.0)):
+        return ""
+    calibration, found = samples[0].contents.campaign.calibration, quantity(metric, samples[0].case)
+    source = f" from {counted(calibration.specimens, 'test')}" if calibration else ""
+    amount = f"{number(unknown, 2)} {found.unit}".strip()
+    return (
+        f"Besides that scatter, the mean {found.words} is not known{source} to better than "
+        f"{'up to ' * (len(samples) > 1)}{amount}. Only more tests will shrink this."
+    )

@@ -88,7 +88,8 @@ def test_stats_formats_agree(cli, swept_store):
         pd.DataFrame(rows)["estimate"].values, nan_ok=True
     )
     assert {"P(> 4)", "difference", "a_basis"} <= set(frame["statistic"])
-    assert f"{frame['estimate'][0]:.4g}" in table
+    shown = float(re.search(r"initial_stiffness +40 +(\S+)", table)[1])
+    assert shown == pytest.approx(frame["estimate"][0], rel=0.005)
 
 
 def test_export(cli, swept_store, tmp_path):
@@ -144,7 +145,7 @@ def test_the_report_is_self_contained_and_escapes_names(cli, swept_store, tmp_pa
         link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="([^"]*)', page)
     )
     titles = re.findall("<h2[^>]*>(.*?)<", page)
-    assert titles[0] == "Findings" and {"Curves", "Specimens", "Sensitivity"} <= set(titles)
+    assert titles[0] == "Findings" and {"Curves by case", "Specimens", "Sensitivity"} <= set(titles)
 
 
 def test_queries_work_before_anything_has_finished(cli, tmp_path):

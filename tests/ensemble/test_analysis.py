@@ -115,7 +115,7 @@ def test_indentation_sweeps_its_radius_and_contact(run, tmp_path):
     ).all()
     assert results.band()["n"].values.tolist() == [2] * 4
     crushband.report(results, tmp_path / "report.html")
-    assert "force_at_3R" in (tmp_path / "report.html").read_text()
+    assert "Force at a depth of 3 radii" in (tmp_path / "report.html").read_text()
 
 
 def test_an_ensemble_agrees_with_an_independent_prototype(run):

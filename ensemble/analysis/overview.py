@@ -1,0 +1,157 @@
+"""A store at a glance: what it holds, and its key results by case."""
+
+import html
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ensemble.analysis import quantities, tables
+from ensemble.analysis.samples import Sample
+from ensemble.analysis.statistics import metric_rows
+from ensemble.analysis.wording import (
+    counted,
+    key_name,
+    key_unit,
+    listed,
+    number,
+    value_name,
+    with_interval,
+)
+
+_IN_STRESS = ("plateau_stress", "first_peak_stress", "modulus", "energy_per_volume")
+_IN_STRESS += ("hysteresis", "densification_strain", "stress_at_0.1")
+_IN_FORCE = ("plateau_force", "plateau_slope", "limit_load", "hysteresis", "peak_force")
+_IN_FORCE += ("absorbed_energy", "densified_area", "initial_stiffness")
+_HEADLINES = 5
+_NOTEBOOK_CASES = 12
+_Item = TypeVar("_Item")
+
+
+class KeyResults(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def spread(items: Sequence[_Item], most: int) -> list[_Item]:
+    """Up to `most` items, evenly from first to last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[place] for place in places]
+
+
+def varied_keys(samples: Sequence[Sample]) -> dict[str, list]:
+    """The keys that tell cases apart, each with its values in the order of the cases."""
+    found: dict[str, list] = {}
+    for sample in samples:
+        for key, value in sample.case.values.items():
+            if value not in found.setdefault(key, []):
+                found[key].append(value)
+    return {key: values for key, values in found.items() if len(values) > 1}
+
+
+def telling_cases(samples: Sequence[Sample], most: int = 6) -> list[Sample]:
+    """All of a few cases. Of many, those with results at the sweep's corners, or evenly spread."""
+    if len(samples) <= most:
+        return list(samples)
+    done = [sample for sample in samples if len(sample.rows)] or list(samples)
+    keys = varied_keys(done)
+    corners = [
+        sample
+        for sample in done
+        if all(sample.case.values.get(key) in (v[0], v[-1]) for key, v in keys.items())
+    ]
+    return spread(corners if len(corners) > 2 else done, most)
+
+
+def headline_metrics(samples: Sequence[Sample]) -> list[str]:
+    """Up to five metrics that some specimen has, the most telling first."""
+    in_stress = quantities.shows_stress([sample.case for sample in samples])
+    names = [
+        name
+        for name in (_IN_STRESS if in_stress else _IN_FORCE)
+        if any(np.isfinite(each.values(name)).any() for each in samples)
+    ]
+    if any(name.startswith("plateau") for name in names):  # it only says where the path stopped
+        names = [name for name in names if name not in ("peak_force", "densified_area")]
+    return names[:_HEADLINES]
+
+
+def limit_load_count(sample: Sample) -> tuple[int, int]:
+    """How many specimens have a limit load, and how many could."""
+    values = sample.values("has_limit_load")
+    return int(np.nansum(values)), int(np.isfinite(values).sum())
+
+
+def case_columns(samples: Sequence[Sample]) -> dict[str, list[str]]:
+    """A heading for each swept key, with its value in every case."""
+    case, columns = samples[0].case, {}
+    for key in case.values:
+        heading = quantities.Quantity(key_name(key), key_unit(key, case.units)).label
+        columns[key if heading in columns else heading] = [
+            value_name(key, sample.case.values[key]) for sample in samples
+        ]
+    return columns
+
+
+def key_results(samples: Sequence[Sample], shown: Sequence[Sample] | None = None) -> KeyResults:
+    """Means with their 95% intervals, a row for each case that is `shown`."""
+    names, case = headline_metrics(samples), samples[0].case
+    has_peaks = any(limit_load_count(sample)[0] for sample in samples)
+    settings = case_columns(samples)
+    header = [*settings, "Specimens"] + ["With a limit load"] * has_peaks
+    rows = []
+    for sample in samples if shown is None else shown:
+        size = f"{len(sample.rows)}" + f", {len(sample.failed)} failed" * bool(len(sample.failed))
+        cells = [*(column[sample.number] for column in settings.values()), size]
+        hits, count = limit_load_count(sample)
+        cells += [f"{hits} of {count}" if count else "–"] * has_peaks
+        rows.append(cells + [_mean(sample, name) for name in names])
+    return KeyResults(header + [quantities.label(name, case) for name in names], rows)
+
+
+def _mean(sample: Sample, metric: str) -> str:
+    row = next(metric_rows(sample, metric, 0.95, ["mean"]))
+    text = with_interval(row, scale=quantities.quantity(metric, sample.case).scale)
+    return text + f" (n\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{row['n']})" * bool(
+        row["n"] and row["missing"]
+    )
+
+
+def description(samples: Sequence[Sample]) -> str:
+    """One or two sentences on what was tested."""
+    contents = samples[0].contents
+    finished = sum(len(sample.rows) for sample in samples)
+    cases = f" in {len(samples)} cases" * (len(samples) > 1)
+    if contents.is_measured:
+        return f"{counted(finished, 'measured specimen')}{cases}, in compression."
+    kinds = dict.fromkeys(case.settings.loading.kind.replace("_", " ") for case in contents.cases)
+    shapes = dict.fromkeys(_shape(sample) for sample in samples)
+    text = f"{counted(finished, 'simulated specimen')}{cases}: {listed(kinds)}"
+    text += f", {listed(shapes)}." if len(shapes) <= 2 else "."
+    return text + " Forces are divided by the shear modulus μ." * (not samples[0].case.units)
+
+
+def _shape(sample: Sample) -> str:
+    case = sample.case
+    sides = " × ".join(number(side) for side in np.ptp(case.geometry.points, axis=0))
+    size = f"{sides} {case.units.length}" if case.units else sides
+    return f"{size} in {'3D' if case.geometry.dimensions == 3 else 'plane strain'}"
+
+
+def as_html(samples: Sequence[Sample]) -> str:
+    """For a notebook, which brings its own styles."""
+    shown = telling_cases(samples, _NOTEBOOK_CASES)
+    header, rows = key_results(samples, shown)
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    notes = ["Means, with 95% confidence intervals in brackets."]
+    notes += [f"{len(shown)} of {len(samples)} cases are shown."] * (len(shown) < len(samples))
+    notes += tables.progress_notes(samples[0].contents)
+    return (
+        f"<div><p><b>{html.escape(samples[0].contents.campaign.name)}</b>: "
+        f"{html.escape(description(samples))}</p><table><thead>{line('th', header)}</thead>"
+        f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+        f"<p><small>{'<br>'.join(map(html.escape, notes))}</small></p></div>"
+    )

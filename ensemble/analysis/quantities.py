@@ -1,0 +1,117 @@
+"""What each metric and axis is called, and its unit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ensemble.campaign.case import Case
+
+_METRICS = {
+    "initial_stiffness": ("initial stiffness", "stiffness"),
+    "has_limit_load": ("probability of a limit load", "share"),
+    "limit_load": ("limit load", "force"),
+    "limit_displacement": ("displacement at the limit load", "length"),
+    "load_drop": ("load drop", "share"),
+    "plateau_force": ("plateau force", "force"),
+    "plateau_slope": ("plateau slope", "stiffness"),
+    "onset_load": ("onset load", "force"),
+    "densification_displacement": ("densification displacement", "length"),
+    "force_at_1R": ("force at a depth of 1 radius", "force"),
+    "force_at_2R": ("force at a depth of 2 radii", "force"),
+    "force_at_3R": ("force at a depth of 3 radii", "force"),
+    "largest_drop": ("largest drop", "share"),
+    "residual_depth": ("residual depth", "length"),
+    "peak_force": ("peak force", "force"),
+    "absorbed_energy": ("absorbed energy", "energy"),
+    "hysteresis": ("energy lost in a cycle", "energy"),
+    "densified_area": ("densified area", "extent"),
+    "modulus": ("modulus", "stress"),
+    "first_peak_stress": ("first peak stress", "stress"),
+    "plateau_stress": ("plateau stress", "stress"),
+    "energy_per_volume": ("energy to 50% strain", "energy density"),
+    "efficiency": ("efficiency", "share"),
+    "densification_strain": ("densification strain", "share"),
+}
+_ENERGY_DENSITIES = {"Pa": "J/m³", "kPa": "kJ/m³", "MPa": "MJ/m³", "GPa": "GJ/m³"}
+_POWERS = {"force": (1, 0), "length": (0, 1), "stiffness": (1, -1), "energy": (1, 1)}
+_STATISTICS = {
+    "sd": "standard deviation of",
+    "cv": "relative scatter of",
+    "q05": "5th percentile of",
+    "q95": "95th percentile of",
+    "b_basis": "B basis of",
+    "a_basis": "A basis of",
+}
+
+
+class Quantity(NamedTuple):
+    words: str
+    unit: str
+    scale: float = 1.0
+    """A stored value times this is in `unit`."""
+
+    @property
+    def label(self) -> str:
+        return capital(self.words) + f" ({self.unit})" * bool(self.unit)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _described(metric: str) -> tuple[str, str]:
+    if metric in _METRICS:
+        return _METRICS[metric]
+    stem, _, place = metric.rpartition("_")
+    if stem == "force_at":
+        return f"force at a displacement of {place}", "force"
+    words = f"{stem.replace('_', ' ')} {100 * float(place):g}% strain"
+    return words, "stress" if stem == "stress_at" else "energy density"
+
+
+def size_powers(metric: str) -> tuple[int, int]:
+    """The powers of a specimen's area and height that the metric grows with."""
+    return _POWERS.get(_described(metric)[1], (0, 0))
+
+
+def quantity(metric: str, case: Case, statistic: str | None = None) -> Quantity:
+    """A metric, or one of its statistics. Shares are in percent."""
+    words, kind = _described(metric)
+    is_solid = kind == "extent" and case.geometry.dimensions == 3
+    words = "densified volume" if is_solid else words
+    if statistic and metric != "has_limit_load":
+        words = f"{_STATISTICS.get(statistic, statistic)} {words}"
+        kind = "share" if statistic == "cv" else kind
+    if kind == "share":
+        return Quantity(words, "%", 100.0)
+    if not case.units:
+        return Quantity(words, "")
+    length, stress = case.units.length, case.units.stress
+    units = {
+        "force": "N",
+        "length": length,
+        "stiffness": f"N/{length}",
+        "energy": {"mm": "mJ", "m": "J"}.get(length, f"N·{length}"),
+        "extent": length + ("³" if is_solid else "²"),
+        "stress": stress,
+        "energy density": _ENERGY_DENSITIES.get(stress, stress),
+    }
+    return Quantity(words, units[kind])
+
+
+def label(metric: str, case: Case, statistic: str | None = None) -> str:
+    """Such as "Plateau stress (MPa)"."""
+    return quantity(metric, case, statistic).label
+
+
+def shows_stress(cases: Sequence[Case]) -> bool:
+    """Compression in real units is read as stress against strain."""
+    return all(case.units and not case.radius for case in cases)
+
+
+def curve_labels(cases: Sequence[Case]) -> tuple[str, str]:
+    units, travel = cases[0].units, "Depth" if all(c.radius for c in cases) else "Displacement"
+    if not units:
+        return travel, "Force / μ"
+    if shows_stress(cases):
+        return "Strain", f"Stress ({units.stress})"
+    return f"{travel} ({units.length})", "Force (N)"

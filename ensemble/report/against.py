@@ -1,0 +1,153 @@
+"""The part of a report that lays a store over measurements."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ensemble.analysis import quantities
+from ensemble.analysis.comparison import FEWEST_TESTS, NEGLIGIBLE, Pair
+from ensemble.analysis.extremes import is_random
+from ensemble.analysis.quantities import capital
+from ensemble.analysis.wording import counted, interval, listed, number, percent
+from ensemble.plots import canvas, curves
+from ensemble.report import figures
+from ensemble.report.frame import Block, Bullets, Grid, Picture, Section, Table, chart, picture
+from uq import contrasts, intervals, lab_metrics, ragged
+from uq.intervals import Estimate
+
+_STRETCHES = 3
+_RIVALS = 30
+_TESTS, _MODEL = "0.25", "C0"
+
+
+def opening(by_case: Sequence[Sequence[Pair]]) -> list[Block]:
+    """The closest pair of all, since a simulation is usually meant for one measured case."""
+    best = _closest(by_case)
+    sentences = list(_findings(best))
+    if len(by_case) > 1 or len(by_case[0]) > 1:
+        sentences.insert(0, f"The closest match is {_names(best)}. The others are below.")
+    return [Grid([_picture(best), Bullets(sentences, "Findings")]), _metrics(best)]
+
+
+def sections(by_case: Sequence[Sequence[Pair]]) -> list[Section]:
+    best, found = _closest(by_case), []
+    for first, *_ in by_case:
+        if first is not best:
+            blocks = [Grid([_picture(first), Bullets(list(_findings(first)))]), _metrics(first)]
+            found.append(Section(capital(_names(first)), blocks, folded=len(by_case) > 4))
+    rows = [
+        [
+            capital(_names(pair)),
+            percent(pair.misfit),
+            percent(_outside(pair)) if pair.can_judge else "–",
+        ]
+        for pairs in by_case
+        for pair in pairs[:_RIVALS]
+    ]
+    header = ["Pair of cases", "Gap between the means", "Strains outside the scatter"]
+    return [Section("Other comparisons", [Table(header, rows), *found] if len(rows) > 1 else [])]
+
+
+def _closest(by_case: Sequence[Sequence[Pair]]) -> Pair:
+    return min((pairs[0] for pairs in by_case), key=lambda pair: pair.misfit)
+
+
+def _subject(pair: Pair) -> str:
+    return pair.model.contents.campaign.name if pair.model.is_measured else "the simulation"
+
+
+def _names(pair: Pair) -> str:
+    model, tests = (f" at {name}" * bool(name) for name in (pair.model.name, pair.tests.name))
+    return f"{_subject(pair)}{model} against the tests{tests}"
+
+
+def _outside(pair: Pair) -> float:
+    return sum(part.stop - part.start for part in pair.stretches) / len(pair.strain)
+
+
+def _findings(pair: Pair) -> Iterator[str]:
+    subject, reach = capital(_subject(pair)), f"up to {percent(pair.strain[-1])} strain"
+    if not pair.can_judge:
+        yield (
+            f"It takes {FEWEST_TESTS} tests to know their scatter, so with {len(pair.tests.rows)} "
+            "no gap can be judged."
+        )
+    elif not pair.stretches:
+        yield f"{subject} stays within the scatter of the tests at every strain, {reach}."
+    else:
+        yield (
+            f"{subject} differs from the tests by more than their scatter over "
+            f"{percent(_outside(pair))} of the strains {reach}."
+        )
+        yield from _stretches(pair)
+    ours, theirs = pair.scatters
+    scatter = f", and the tests scatter by {percent(theirs)}" if np.isfinite(theirs) else ""
+    yield f"The mean curves are {percent(pair.misfit)} apart (root mean square){scatter}."
+    if pair.can_judge and len(pair.model.rows) >= FEWEST_TESTS and theirs > 0:
+        verdict = ", so its bands are too narrow for these tests" * (ours < theirs / 2)
+        yield f"{subject} scatters by {percent(ours)}{verdict}."
+
+
+def _stretches(pair: Pair) -> Iterator[str]:
+    largest = sorted(pair.stretches, key=lambda part: -np.abs(pair.gap[part]).sum())[:_STRETCHES]
+    for sign, word in ((1, "high"), (-1, "low")):
+        parts = [part for part in largest if sign * pair.gap[part.start] > 0]
+        if parts := sorted(parts, key=lambda part: part.start):
+            spans = [[percent(at) for at in pair.strain[part][[0, -1]]] for part in parts]
+            where = listed(f"at {a}" if a == b else f"from {a} to {b}" for a, b in spans)
+            most = max(np.abs(pair.gap[part]).max() for part in parts)
+            yield f"It is too {word} {where} strain, by up to {number(most, 2)} MPa."
+    if (rest := len(pair.stretches) - len(largest)) > 0:
+        yield f"The picture marks {counted(rest, 'smaller gap')} as well."
+
+
+def _picture(pair: Pair) -> Picture:
+    ax, tests, band = chart(5.8, 3.5), pair.tests, pair.measured
+    curves.specimens(ax, tests, _TESTS, alpha=0.6)
+    ax.plot([], [], color=_TESTS, linewidth=0.7, label=f"tests (n = {len(tests.rows)})")
+    ax.fill_between(tests.strain, band.lower, band.upper, color=_TESTS, alpha=0.15, linewidth=0)
+    lower, center, upper = ragged.MAKERS["pointwise_prediction"](pair.model_stress, 0.95)
+    label = f"{canvas.literal(_subject(pair).removeprefix('the '))} (n = {len(pair.model.rows)})"
+    ax.plot(pair.model_strain, center, color=_MODEL, linewidth=1.8, label=label)
+    ax.fill_between(pair.model_strain, lower, upper, color=_MODEL, alpha=0.25, linewidth=0)
+    half = (pair.strain[1] - pair.strain[0]) / 2
+    for at, part in enumerate(pair.stretches):
+        start, end = pair.strain[part][[0, -1]]
+        name = None if at else "apart by more than the scatter"
+        ax.axvspan(start - half, end + half, 0, 0.03, color="C3", linewidth=0, label=name)
+    curves.keep_to(ax, [tests.stress, center[pair.model_strain <= pair.strain[-1]]])
+    caption = (
+        "At any one strain, each band holds one more specimen with 95% probability, if scatter is "
+        f"normal. Gaps under {percent(NEGLIGIBLE)} of the typical stress are not marked."
+    )
+    if pair.misfit < 0.5:
+        caption += figures.show_the_plateau(ax, [tests])
+    return picture(curves.finish(ax, tests), caption)
+
+
+def _metrics(pair: Pair) -> Table:
+    rows = []
+    for name in lab_metrics.names(pair.tests.definition.strains):
+        found, missing = quantities.quantity(name, pair.tests.case), np.empty(0)
+        ours, theirs = pair.model_metrics.get(name, missing), pair.tests.values(name)
+        split = pair.model.split(ours, pair.model.rows) if len(ours) else None
+        ours, theirs = (found.scale * each[np.isfinite(each)] for each in (ours, theirs))
+        if not (len(ours) and len(theirs)):
+            continue
+        model, gap = intervals.mean(ours), _gap(pair, ours, theirs)
+        if split:  # the gap leaves this out, since it came from the tests' own scatter
+            model = Estimate(*(found.scale * each for each in split.mean(0.95)))
+        size = 100 / abs(theirs.mean()) if theirs.mean() else np.nan
+        verdict = "higher" if gap.lower > 0 else "lower" if gap.upper < 0 else "no clear gap"
+        cells = [interval(*intervals.mean(theirs)), interval(*model)]
+        cells += [interval(*(size * each for each in gap), 2), verdict]
+        rows.append([found.label, *cells, f"{len(theirs)} and {len(ours)}"])
+    subject = capital(_subject(pair).removeprefix("the "))
+    header = ["Mean of", "Tests", subject, "Difference (%)", f"{subject} is", "Specimens"]
+    return Table(header, rows, "Brackets are 95% confidence intervals.")
+
+
+def _gap(pair: Pair, ours: np.ndarray, theirs: np.ndarray) -> Estimate:
+    if len(ours) == 1 and not is_random([pair.model]):
+        ours = np.repeat(ours, 2)  # it has no scatter, which one value cannot show
+    return contrasts.unpaired_means(ours, theirs, 0.95)

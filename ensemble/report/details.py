@@ -1,0 +1,163 @@
+"""The report's folded sections, and the table of measured specimens."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ensemble.analysis import digest, quantities, specimens, tables
+from ensemble.analysis.overview import case_columns, headline_metrics, spread
+from ensemble.analysis.results import Results, samples_of, statistic_rows
+from ensemble.analysis.samples import Sample, metric_names
+from ensemble.analysis.wording import counted, number, percent
+from ensemble.report import figures
+from ensemble.report.frame import Block, Bullets, Code, Grid, Section, Table, Text, chart
+from uq import envelopes
+
+_MOST_FAILURES = 200
+_MOST_CURVE_PANELS = 36
+_MOST_TABLES = 200
+
+
+def curves_by_case(results: Results) -> list[Block]:
+    """Where one more specimen would fall, by the best band that each case's size allows."""
+    samples = [sample for sample in samples_of(results) if len(sample.rows)]
+    if len(samples) == 1 and (samples[0].is_measured or len(samples[0].rows) < 3):
+        return []
+    shown = spread(samples, _MOST_CURVE_PANELS)
+    fewest = min((len(sample.rows) for sample in shown), default=0)
+    is_whole = fewest >= envelopes.curves_needed("prediction", 0.95, 0) and not shown[0].is_measured
+    band = figures.band_or_none(results, "prediction" if is_whole else "pointwise_prediction")
+    columns, size = (3, (4.0, 2.8)) if len(shown) > 2 else (2, (5.4, 3.5))
+    drawn = [figures.curves_picture(results, band, [each], chart(*size)) for each in shown]
+    note = " ".join(dict.fromkeys(s for each in drawn for s in _sentences(each.caption)))
+    note += f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
+    bare = [dataclasses.replace(each, caption="") for each in drawn]
+    return [Text(note, quiet=True), Grid(bare, columns)] if drawn else []
+
+
+def _sentences(text: str) -> list[str]:
+    return re.split(r"(?<=\.) ", text)
+
+
+def statistics(results: Results) -> list[Block]:
+    samples, rows = samples_of(results), statistic_rows(results, 0.95)
+    is_sharpened = any(row["statistic"] == "controlled_mean" for row in rows)
+    columns = ["mean", *["controlled_mean"] * is_sharpened, "sd", "cv", "median", "b_basis"]
+    if max(len(sample.rows) for sample in samples) < 2:
+        columns = ["mean"]
+    shown = spread(samples, _MOST_TABLES)
+    notes = ["Brackets are 95% confidence intervals.", *digest.preamble(samples)]
+    if "b_basis" in columns:
+        notes.append("90% of specimens exceed the B basis, with 95% confidence.")
+    if len(shown) < len(samples):
+        notes.append(f"{len(shown)} cases are shown, and `crushband stats` gives all.")
+    return [Text(" ".join(notes), quiet=True)] + [
+        Section(
+            each.title,
+            [Table(each.header, each.rows), Bullets(each.notes, quiet=True)],
+            folded=len(samples) > 3,
+        )
+        for each in digest.by_case(shown, rows, columns, in_words=True)
+    ]
+
+
+def definitions(samples: Sequence[Sample]) -> list[Block]:
+    first, names = samples[0], metric_names(samples)
+    fall = percent(first.definition.drop_threshold)
+    meanings = {
+        "has_limit_load": f"A limit load is a peak, followed by a fall of {fall} or more before "
+        "the plateau ends. The first peak stress is that peak as a stress.",
+        "plateau_stress": "Stress is force over the original area, and strain is travel over the "
+        "original height. Plateau values are means over the plateau. "
+        + " ".join(digest.preamble(samples)),
+        "modulus": "The modulus is the steepest chord that spans a quarter of the highest stress "
+        "up to 20% strain.",
+        "efficiency": "Efficiency is the energy absorbed per volume, over the highest stress so "
+        "far. It is given at its largest, which is at the densification strain.",
+        "largest_drop": "The largest drop is the largest fall of the force below its highest so "
+        "far. Depth is counted from the first touch.",
+    }
+    items = [text for name, text in meanings.items() if name in names]
+    items.append(
+        "An interval in brackets holds the true mean with 95% confidence. It is not the range of "
+        "the specimens."
+    )
+    if len(samples) > 1:
+        items.append(
+            "The findings say that cases differ only if chance would set the furthest two so far "
+            "apart less than 1 time in 20."
+            + " Cases share their random patterns, and are compared pair by pair."
+            * (not first.is_measured)
+        )
+    return [Bullets(items)]
+
+
+def measured_specimens(samples: Sequence[Sample]) -> list[Block]:
+    found, names, case = (
+        specimens.table(samples[0].contents),
+        headline_metrics(samples),
+        samples[0].case,
+    )
+    columns = {"Specimen": found["specimen"].tolist()}
+    for heading, values in case_columns(samples).items():
+        columns[f"{heading} "] = [values[at] for at in found["case"]]  # apart from our own headings
+    for name, heading in {"height": "Height (mm)", "area": "Area (mm²)"}.items():
+        if found[name].notna().any():
+            columns[heading] = found[name].map(number).tolist()
+    for name in names:
+        quantity = quantities.quantity(name, case)
+        values = quantity.scale * np.concatenate([sample.values(name) for sample in samples])
+        columns[quantity.label] = aligned(values)
+    columns["Last strain (%)"] = aligned(100 * found["last_strain"].to_numpy(), 2)
+    if found["flags"].any():
+        columns["Flagged"] = ["yes" * bool(text) for text in found["flags"]]
+    return [Table(list(columns), list(zip(*columns.values(), strict=True)))]
+
+
+def aligned(values: np.ndarray, digits: int = 3) -> list[str]:
+    """To the same decimal place, at which the smaller values still have `digits` digits."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    places = digits - 1 - int(np.floor(np.log10(np.quantile(sizes, 0.25)))) if len(sizes) else 0
+    return [f"{value:.{max(places, 0)}f}" if np.isfinite(value) else "–" for value in values]
+
+
+def imports(samples: Sequence[Sample]) -> list[Block]:
+    found = specimens.table(samples[0].contents)
+    rows = [
+        (name, source, " ".join(str(text).splitlines()) or "None.")
+        for name, source, text in found[["specimen", "source", "corrections"]].to_numpy()
+    ]
+    note = "The store keeps every row as it was read."
+    return [Table(["Specimen", "File", "Corrections"], rows, note)]
+
+
+def warnings(samples: Sequence[Sample], notes: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = [Bullets(notes)] if notes else []
+    if len(failures := tables.failures(samples[0].contents)):
+        shown = failures.head(_MOST_FAILURES)
+        caption = f"{len(shown)} of {counted(len(failures), 'failure')} listed."
+        blocks.append(Table([*map(str.capitalize, failures)], shown.to_numpy().tolist(), caption))
+    return blocks
+
+
+def to_repeat(results: Results) -> list[Block]:
+    status, contents = results.status(), samples_of(results)[0].contents
+    totals = ", ".join(
+        f"{status[name].sum():,} {name}" for name in ("finished", "failed", "pending")
+    )
+    versions = [
+        "Run with " + ", ".join(f"{name} {version}" for name, version in packages.items()) + "."
+        for packages in json.loads(contents.raw.attrs["versions"])
+    ]
+    return [
+        Text(
+            "Save this as `campaign.toml`, beside any file that it names, and run "
+            "`crushband run campaign.toml`."
+        ),
+        Code(results.campaign.to_toml()),
+        Text(f"Realizations: {totals}, in {status['core_seconds'].sum():,.0f} core seconds.", True),
+        *(Text(text, quiet=True) for text in versions),
+    ]
