@@ -107,6 +107,12 @@ def _doubts(case: Case) -> Iterator[str]:
         )
     if case.radius and size > case.radius / (3 if case.has_medium else 1.5):
         yield f"elements of {size:.3g} are coarse for loading.radius = {case.radius:g}: refine them"
+    early_slopes = [slope for y, slope in case.material.well or () if y <= _TELLING_STRAIN]
+    if (slack := max(early_slopes, default=0) / (2 * case.material.c)) > 0.05:
+        yield (
+            f"material.c is soft beside material.well, and adds a strain of {slack:.2g} to it: "
+            "check that the table is in the same unit as material.mu, or raise mu or c"
+        )
     if settings.calibration:
         yield from settings.calibration.doubts(settings.loading.kind, case.path, case.height)
     has_depth = case.geometry.dimensions == 3 or (settings.specimen and settings.specimen.depth)

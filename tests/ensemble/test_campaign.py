@@ -114,6 +114,8 @@ def test_bad_input_names_the_key_and_the_fix(tmp_path, text, message):
     ("settings", "message"),
     [
         ({"mesh.size": 0.5}, "nonlocal_length"),
+        ({"material.well": [[0, 0], [0.05, 300], [0.7, 400]]}, "adds a strain of 1.5"),
+        ({"units": {}}, "set specimen.depth"),
         ({"heterogeneity": None}, "nothing is random"),
         ({"heterogeneity.length_ratio": 0.125}, "correlation"),
     ],
