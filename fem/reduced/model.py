@@ -1,42 +1,45 @@
-"""A model with no finite element solve, for use as a control variate.
+"""A cheap model of confined compression: the solver's energy on a grid, with no system to solve.
 
-Its only unknown is the compressive strain y = 1 − J in each cell of a grid. Each cell creeps
-towards one shared load P:
-
-    η ẏ = P − p(y) + 2 d ℓ² ∇²y − misfit
-
-p is the uniform material's load. The misfit is the shear that it takes to fit unequal cells
-together: none for horizontal bands, and most for columns. Cosines make it and ∇² diagonal.
+It is close to the finite element solve, but not held to any tolerance. So it serves as a control
+variate and for searching, and never as an answer.
 """
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import skfem
-from scipy import sparse
-from scipy.fft import dct
-from scipy.spatial import KDTree
 
 from fem.material.constants import FIELD_PARAMETERS, Material
+from fem.material.well import well_of
+from fem.mesh.simplices import volumes
+from fem.reduced.crushing import Effort, stresses
+from fem.reduced.edges import Law
+from fem.reduced.grid import cells_for, interpolation, make_grid
 
-_MOST_CELLS = 48
-_SAMPLES = 3  # along each side of a cell
-_STEP = 6.25e-4  # heights
-_STEPS_PER_CHECK = 4
-_MOST_STRAIN = 0.97
+_STEP = 0.005  # heights: the solver's own, so that snaps come as early
+_FLAW = 1e-4  # a uniform specimen needs somewhere for its band to start
+_EFFORTS = (
+    Effort(16, 2, *np.array([7e-4, 1.3, 0.5, 1, 0.4], "f4")),
+    Effort(24, 1, *np.array([3e-4, 0.8, 0.3, 0.5, 0.3], "f4")),
+    Effort(64, 1, *np.array([5e-5, 0.3, 0.0, 0, 0.5], "f4")),
+)
+"""Each is tried where the one before diverges."""
+_SHEAR_MARGIN = 1.4  # over the mean μ, for the stiffness that bending adds
+_LEAST_STIFFNESS = 0.05  # of the well's at rest
 
 
 class ReducedModel:
-    """Confined compression of one mesh, for a batch of specimens at a time."""
+    """Confined compression of one mesh of triangles or tetrahedra, with y up."""
 
-    def __init__(self, mesh: skfem.MeshTri, nonlocal_length: float) -> None:
-        self._width, self._height = extent = np.ptp(mesh.p, axis=1)
-        self._cells = np.clip(np.round(extent / nonlocal_length), 2, _MOST_CELLS).astype(int)
-        self._averaging = _cell_averages(mesh, self._cells)
-        self._cosines = [dct(np.eye(n, dtype="f4"), axis=0, norm="ortho") for n in self._cells]
-        waves = np.pi * np.indices(self._cells) / extent[:, None, None]
-        self._across, self._along = (waves**2).astype("f4")
-        self._along[0, 0] = 1  # the mean is prescribed, so any value that divides will do
+    def __init__(self, mesh: skfem.Mesh, nonlocal_length: float) -> None:
+        extent, cells = np.ptp(mesh.p, axis=1), cells_for(mesh, nonlocal_length)
+        self._height = extent[1]
+        self._area = volumes(mesh.p.T, mesh.t.T).sum() / self._height
+        self._grid = make_grid(cells, extent / self._height)
+        self._to_nodes = interpolation(mesh, cells)
+        altitude = self._to_nodes @ (mesh.p[1] - mesh.p[1].min()) / self._height
+        self._flaw = 1 - _FLAW * (altitude**4 - 0.2)
+        self._far_ends = (np.arange(len(altitude)) + self._grid.offsets[:, None]) % len(altitude)
 
     def forces(
         self,
@@ -44,62 +47,63 @@ class ReducedModel:
         fields: Sequence[Mapping[str, np.ndarray]],
         stations: np.ndarray,
     ) -> np.ndarray:
-        """A curve for each specimen, in the units of μ. No curve depends on the others."""
-        shape = (len(materials), *self._cells)
-        parameters = [
-            np.array([self._averaging @ each[name] for each in fields], "f4").reshape(shape)
-            for name in FIELD_PARAMETERS
-        ]
-        constants = [(m.mu, m.eta, 2 * m.d * m.nonlocal_length**2) for m in materials]
-        shear, eta, diffusion = np.array(constants, "f4").T[..., None, None]
-        smoothing = diffusion * (self._across + self._along)
-        (rows, columns), (strain, modes) = self._cosines, np.zeros((2, *shape), "f4")
-        load, forces = np.zeros(shape, "f4"), np.zeros((len(materials), len(stations)))
-        for index in range(1, len(stations)):
-            start, end = stations[index - 1 : index + 1] / self._height
-            steps = int(np.ceil(abs(end - start) / _STEP - 1e-6))
-            duration = float(abs(end - start) * self._height / steps)
-            for step, mean in enumerate(np.linspace(start, end, steps + 1)[1:].tolist()):
-                if step % _STEPS_PER_CHECK == 0:
-                    # p is explicit, which is stable only with a drag of over half its slope.
-                    stiffest = _slope(strain, *parameters).max(axis=(1, 2), keepdims=True)
-                    drag = np.maximum(eta / duration, 0.6 * stiffest)
-                    resistance = drag + smoothing + shear * self._misfit(1 - mean)
-                modes = (drag * modes - rows @ load @ columns.T) / resistance
-                modes[:, 0, 0] = mean * np.sqrt(self._cells.prod())
-                strain = np.minimum(rows.T @ modes @ columns, _MOST_STRAIN)
-                load = _load(strain, *parameters)
-            forces[:, index] = self._width * load.mean(axis=(1, 2))
+        """A curve for each specimen: stress times area, or times width in 2D.
+
+        `fields` are vertex values that replace the material's uniform ones. No curve depends on
+        the others. One that the model cannot follow is NaN from there on.
+        """
+        strains = np.asarray(stations) / self._height
+        counts = np.maximum(np.ceil(np.abs(np.diff(strains)) / _STEP - 1e-6), 1)
+        kept = np.append(0, np.cumsum(counts)).astype(int)
+        steps = np.interp(np.arange(kept[-1] + 1), kept, strains).astype("f4")
+        forces = np.empty((len(materials), len(stations)))
+        for row, (material, own) in enumerate(zip(materials, fields, strict=True)):
+            forces[row] = material.mu * self._area * self._stresses(material, own, steps)[kept]
         return forces
 
-    def _misfit(self, stretch: float) -> np.ndarray:
-        return (1 - stretch**2) * self._across / (stretch**2 * self._across + self._along)
+    def _stresses(
+        self, material: Material, fields: Mapping[str, np.ndarray], steps: np.ndarray
+    ) -> np.ndarray:
+        nodal = {
+            name: self._to_nodes @ fields[name]
+            if np.ndim(fields.get(name, 0))
+            else np.full(len(self._flaw), fields.get(name, getattr(material, name)), float)
+            for name in FIELD_PARAMETERS
+        }
+        law, modulus = self._law(material, nodal), (nodal["mu"] / material.mu).astype("f4")
+        sharpness = _sharpness(material)
+        for effort in _EFFORTS:
+            scaled = effort._replace(tolerance=effort.tolerance / sharpness)
+            found = stresses(self._grid, law, modulus, scaled, steps)
+            if np.isfinite(found[-1]):
+                break
+        return found
+
+    def _law(self, material: Material, nodal: Mapping[str, np.ndarray]) -> Law:
+        mu, kappa, alpha, beta = (
+            (nodal[name] + nodal[name][self._far_ends]) / 2 for name in FIELD_PARAMETERS
+        )
+        well, unit = well_of(material), material.mu
+        height, width = well.scales(alpha, beta)
+        at_edges = (mu / unit, kappa / unit, height * self._flaw / unit, 1 / width)
+        at_rest = well.curvature(1e-9, *well.scales(material.alpha, material.beta))
+        constants = (
+            2 * material.c,
+            2 * material.d * (material.nonlocal_length / self._height) ** 2,
+            material.eta / self._height,
+            max(_SHEAR_MARGIN * mu.mean(), mu.max()),
+            _LEAST_STIFFNESS * abs(at_rest),
+        )
+        return Law(
+            *np.array(at_edges, "f4"),
+            np.column_stack([well.shape.x[:-1], well.shape.c.T]).astype("f4", order="C"),
+            *np.array(constants, "f4") / np.float32(unit),
+        )
 
 
-def _load(
-    y: np.ndarray, mu: np.ndarray, kappa: np.ndarray, alpha: np.ndarray, beta: np.ndarray
-) -> np.ndarray:
-    j = 1 - y
-    return (mu - kappa * np.log(j)) / j - mu * j + alpha * y * (y / 2 - beta) * (y - beta)
-
-
-def _slope(
-    y: np.ndarray, mu: np.ndarray, kappa: np.ndarray, alpha: np.ndarray, beta: np.ndarray
-) -> np.ndarray:
-    j = 1 - y
-    return (mu + kappa * (1 - np.log(j))) / j**2 + mu + alpha * (1.5 * y * (y - 2 * beta) + beta**2)
-
-
-def _cell_averages(mesh: skfem.MeshTri, cells: np.ndarray) -> sparse.csr_array:
-    """From vertex values to each cell's mean, through the quadrature points nearest its samples."""
-    basis = skfem.Basis(mesh, skfem.ElementTriP1(), intorder=4)
-    places = np.indices(_SAMPLES * cells).reshape(2, -1).T
-    samples = mesh.p.min(axis=1) + np.ptp(mesh.p, axis=1) * (places + 0.5) / (_SAMPLES * cells)
-    points = np.reshape(basis.global_coordinates(), (2, -1)).T
-    element, point = np.divmod(KDTree(points).query(samples)[1], basis.X.shape[1])
-    weights = np.array([basis.elem.lbasis(basis.X, corner)[0][point] for corner in range(3)])
-    cell = np.ravel_multi_index(tuple((places // _SAMPLES).T), cells)
-    entries = (np.tile(cell, 3), mesh.t[:, element].ravel())
-    return sparse.csr_array(
-        (weights.ravel() / _SAMPLES**2, entries), (cells.prod(), mesh.nvertices)
-    )
+def _sharpness(material: Material) -> np.float32:
+    """How many times sooner than the paper's this well bends over, from 1 to 10."""
+    well, strains = well_of(material), np.linspace(0, 0.14, 11)
+    curvature = well.curvature(strains, *well.scales(material.alpha, material.beta))
+    bent = strains[1:][curvature[1:] < curvature[0] / 4]
+    return np.float32(strains[-1] / bent.min(initial=strains[-1]))

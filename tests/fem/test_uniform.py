@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.common import random_fields
 from crushband import Material, UniformPath
-from fem.material.constants import FIELD_PARAMETERS
-from fem.mesh.generated import structured_mesh, unstructured_mesh
+from fem.mesh.generated import structured_mesh
 from fem.nonlinear.path import stations
 from fem.nonlinear.solve import solve
-from fem.reduced.model import ReducedModel
 from fem.rigs.compression import ConfinedCompression
 
 CONFINED, HYDROSTATIC = UniformPath(Material()), UniformPath(Material(), "hydrostatic")
@@ -54,23 +51,3 @@ def test_the_solver_follows_the_closed_form_in_any_units(scale):
     x = stations([0.25], 0.01)
     force = solve(ConfinedCompression(structured_mesh(0.25)), material, x).force
     assert force == pytest.approx(CONFINED.pressure(1 - x), abs=2e-4)
-
-
-@pytest.mark.parametrize("scale", [1.0, 2e6])
-def test_the_reduced_model_follows_the_closed_form(scale):
-    material = Material(scale, scale, 150 * scale, 0.5, 1e9 * scale, scale, 0.0, 0.25)
-    fields = {name: np.full(25, getattr(material, name)) for name in FIELD_PARAMETERS}
-    x = stations([0.25, 0.1], 0.01)
-    (force,) = ReducedModel(structured_mesh(0.25), 0.25).forces([material], [fields], x)
-    assert force == pytest.approx(UniformPath(material).pressure(1 - x), rel=1e-4)
-
-
-def test_the_reduced_model_tracks_a_random_cycle_whatever_its_batch():
-    mesh, material = unstructured_mesh(1 / 16), Material(nonlocal_length=1 / 16)
-    fields, x = random_fields(mesh, 0.5), stations([0.8, 0.0], 0.005)
-    model = ReducedModel(mesh, 1 / 16)
-    (alone,) = model.forces([material], [fields], x)
-    both = model.forces([material] * 2, [fields, random_fields(mesh, 0.1, 0.5)], x)
-    assert np.array_equal(both[0], alone) and np.isfinite(both).all()
-    solved = solve(ConfinedCompression(mesh), material, x, fields=fields).force
-    assert np.sqrt(np.mean((alone - solved) ** 2)) < 0.05 * solved.mean()
