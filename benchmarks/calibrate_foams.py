@@ -94,6 +94,7 @@ def main():
             store,
             specimen_by="RepeatID",
             case_by="Volume_Fraction",
+            force="Stress [MPa]",
             toe=not options.no_toe,
             quiet=True,
         )
