@@ -40,7 +40,15 @@ def cheap_forces(campaign: Campaign, indices: Iterable[int]) -> np.ndarray:
             ]
             materials = [each.drawn.material for each in batch]
             forces.append(model.forces(materials, [each.fields for each in batch], case.stations))
-    return case.stored_force(np.concatenate(forces))
+    return case.stored_force(_continued(np.concatenate(forces)))
+
+
+def _continued(forces: np.ndarray) -> np.ndarray:
+    """Where the model lost a curve, it goes on beside the others: a search needs some value."""
+    if np.isfinite(forces).all():
+        return forces
+    rises = np.ma.masked_invalid(np.diff(forces, prepend=0))
+    return np.cumsum(np.where(rises.mask, rises.mean(axis=0).filled(0), rises.data), axis=1)
 
 
 @lru_cache(maxsize=8)
