@@ -18,7 +18,6 @@ from ensemble.store.metadata import Metadata
 from fem.material.constants import FIELD_PARAMETERS
 
 
-
 class StoredCases:
     """Each method gives None for what is lost, and notes the reason in `damage`."""
 

@@ -29,6 +29,14 @@ def is_sound(name: str, values: np.ndarray, codes: np.ndarray, case: Case | None
     return is_sound
 
 
+def draws(case: Case, index: int, inputs: dict[str, float], material: np.ndarray) -> bool:
+    """Whether a realization of this case has these material fields."""
+    from ensemble.specimen import Specimen  # slow to import, and seldom needed
+
+    fields = np.array(list(Specimen(case, index, inputs).fields.values()))
+    return np.allclose(material[:, : fields.shape[1]], fields, rtol=1e-3, atol=0)
+
+
 def _extents(case: Case | None) -> dict[str, int]:
     """How much of each padded dimension a finished realization fills, at least."""
     if case is None or not case.snapshot_steps:

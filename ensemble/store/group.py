@@ -170,7 +170,9 @@ class Group:
                 block = [_padded(r.values.get(name), array.shape[2:], variable) for r in records]
                 sums[:, column] = list(map(layout.checksum, block))
                 blocks[name] = np.array(block)
-        _together(lambda n: self.arrays[n].set_orthogonal_selection((case, rows), blocks[n]), blocks)
+        _together(
+            lambda n: self.arrays[n].set_orthogonal_selection((case, rows), blocks[n]), blocks
+        )
 
     def mark(self, case: int, rows: np.ndarray, codes: np.ndarray) -> None:
         self.sync()
@@ -197,8 +199,6 @@ class Group:
         for folder in replaced:
             for file in self.location.sizes(folder.rstrip("/")):
                 self.location.remove(file)
-
-
 
 
 def _together(write: Callable[[str], None], names: Collection[str]) -> None:

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.store import cheap, parcels
+from ensemble.campaign.case import Case
+from ensemble.campaign.plan import uncertain_keys
+from ensemble.store import cheap, format_1, layout, parcels
 from ensemble.store.arrays import MISSING
 from ensemble.store.cases import StoredCases
 from ensemble.store.damage import Damage
@@ -33,6 +35,8 @@ class Inspection:
         unread = {n for n in totals if not thorough and (not is_near or totals[n] > _SMALL)}
         trusted = {f for f, size in sizes.items() if size and f.partition("/")[0] in unread}
         self.cases.check()
+        if self.metadata.version == 1:
+            self._check_mesh_fields()
         found = [*self.rows.status_damage, *self.cases.damage]
         for case in range(self.cases.count):
             for name in self.metadata.results:
@@ -47,6 +51,25 @@ class Inspection:
     def specimens(self) -> list[dict[str, Any]]:
         """The `name`, `source`, `file`, `case` and `realization` of each measured specimen."""
         return json.loads(self.metadata.attrs.get("specimens", "[]"))
+
+    def fits_stored_material(self, number: int, case: Case) -> bool:
+        """Whether a case draws the specimen that the store holds, if it holds one."""
+        row = np.flatnonzero(self.rows.status[number] == layout.OK)[:1]
+        (material, lost), (inputs, more) = (
+            self.rows.read(name, number, row) for name in ("material", "inputs")
+        )
+        if lost or more or not (len(row) and case.snapshot_steps):
+            return True
+        drawn = dict(zip(uncertain_keys(self.metadata.campaign), inputs[0].tolist(), strict=True))
+        return format_1.draws(case, int(row[0]), drawn, material[0])
+
+    def _check_mesh_fields(self) -> None:
+        """Format 1 has no chunk of them where the mesh file had none, nor where it is lost."""
+        for number in range(self.cases.count):
+            case = self.cases.case(number)
+            is_in_doubt = case and case.settings.mesh.file and not case.geometry.fields
+            if is_in_doubt and not self.fits_stored_material(number, case):
+                self.cases.lose_fields(number)
 
     def _blocks(
         self, name: str, case: int, sizes: dict[str, int], trusted: set[str]

@@ -31,6 +31,7 @@ def stored_cases(stored: Inspection, campaign: Campaign) -> list[Case]:
                 records[index]["mesh"] == case.geometry.digest
                 if records
                 else _fits(case.geometry, stored, index)
+                and stored.fits_stored_material(index, case)
             )
             if not is_same:
                 raise DamagedStore(

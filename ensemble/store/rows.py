@@ -11,7 +11,6 @@ from ensemble.store.damage import Damage
 from ensemble.store.metadata import Metadata
 
 
-
 class Rows:
     """The realizations that had ended when this was made. All others read as blank.
 

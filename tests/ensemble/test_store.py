@@ -1,8 +1,10 @@
 import json
+import os
+import pickle
 import shutil
-import socket
-import time
 import warnings
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +13,18 @@ import zarr
 
 import crushband
 from ensemble.campaign.plan import make_plan
-from ensemble.store import lock
-from ensemble.store.layout import RESULTS
+from ensemble.store.layout import RESULTS, Record
 from ensemble.store.location import Location
+from ensemble.store.reader import Contents
 from ensemble.store.writer import Writer
 from tests.support import DATA, assert_same_store, tiny
+
+
+def extend(store, campaign):
+    """All that a run does to a store before it solves."""
+    writer = Writer(Location(store), make_plan(campaign))
+    writer.close()
+    return writer
 
 
 def test_plain_xarray_reads_it_without_warnings(swept_store):
@@ -42,6 +51,148 @@ def test_a_store_of_format_version_1_opens_and_extends(run, tmp_path):
     assert (results.statistics()["n"].sel(metric="plateau_slope", statistic="mean") == 3).all()
     more = run(results.campaign.with_settings({"realizations": 4}))
     assert more.status()["finished"].tolist() == [4, 4]
+
+
+def test_format_1_takes_newer_keys_at_their_defaults_and_refuses_other_values(tmp_path):
+    store = shutil.copytree(DATA / "format-1.zarr", tmp_path / "store.zarr")
+    before = crushband.open(store)
+    expected = before.dataset.load()
+    with pytest.raises(crushband.InputError, match=r"heterogeneity.aspect \(stored 1.0, now 2.0"):
+        extend(store, before.campaign.with_settings({"heterogeneity.aspect": 2}))
+    defaults = {"heterogeneity.aspect": 1, "loading.platens": "frictionless"}
+    extend(store, before.campaign.with_settings(defaults | {"sampling.control_variates": True}))
+    xr.testing.assert_equal(crushband.open(store).dataset.load(), expected)
+
+
+def test_a_store_of_format_version_2_opens_and_extends(run, tmp_path):
+    results = crushband.open(shutil.copytree(DATA / "format-2.zarr", tmp_path / "store.zarr"))
+    expected = np.loadtxt(DATA / "format-2-force.csv", delimiter=",")
+    assert results.dataset["force"].values.reshape(6, -1) == pytest.approx(expected, abs=1e-6)
+    contents = Contents(Location(tmp_path / "store.zarr"))
+    assert [case.geometry.cells.shape[1] for case in contents.cases] == [3, 4]
+    assert contents.cheap_curves(0, "example-1")[0][-1] == 1
+    more = run(results.campaign.with_settings({"specimen.dimensions": 2, "realizations": 4}))
+    assert more.status()["finished"].tolist() == [4, 3]
+
+
+def test_a_measured_store_of_format_version_2_opens():
+    results = crushband.open(DATA / "format-2-measured.zarr")
+    assert results.status()["finished"].tolist() == [2, 1]
+    stress = results.dataset["stress"].isel(step=5).values  # 50% strain, on straight curves
+    assert stress == pytest.approx(np.array([[1, np.nan], [2.5, np.nan]]), nan_ok=True)
+    raw = Contents(Location(DATA / "format-2-measured.zarr")).measurement(0, 1).raw
+    assert raw["force"][-1] == pytest.approx(2.2 * 0.45 * 300)
+
+
+def test_a_2d_store_takes_a_3d_case(tmp_path):
+    store, flat = tmp_path / "store.zarr", tiny({"sweep.specimen.dimensions": [2]})
+    writer = Writer(Location(store), make_plan(flat))
+    moved = np.random.default_rng(0).random((1, 25, 2))
+    writer.commit([Record(0, 1, "self_contact", {"deformation": moved})])
+    writer.close()
+    assert crushband.open(store).dataset["triangles"].dims == ("case", "triangle", "corner")
+    both = tiny({"sweep.specimen.dimensions": [2, 3]})
+    extend(store, both)
+    contents = Contents(Location(store))
+    assert [c.geometry for c in contents.cases] == [c.geometry for c in make_plan(both).cases]
+    assert contents.failed(0).tolist() == [1]
+    assert contents.read("deformation", 0, [1])[0, :, :25, :2] == pytest.approx(moved)
+    plain = xr.open_zarr(store)
+    assert plain["cells"].dims == ("case", "cell", "corner") and "triangle" not in plain.dims
+
+
+@pytest.mark.parametrize("key", ["heterogeneity.cv", "material.beta"])
+def test_a_value_from_arange_is_the_typed_one(tmp_path, key):
+    values = np.arange(0.1, 0.35, 0.1)
+    assert values[2] != 0.3
+    extend(tmp_path / "swept", tiny({f"sweep.{key}": values}))
+    assert extend(tmp_path / "swept", tiny({f"sweep.{key}": [0.3, 0.3000001]})).wanted == [2, 3]
+    extend(tmp_path / "fixed", tiny({key: values[2]}))
+    assert extend(tmp_path / "fixed", tiny({key: 0.3})).wanted == [0]
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    extend("~/store", tiny())
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    assert crushband.open(Path("~/store")).campaign.name == "tiny"
+
+
+@pytest.mark.parametrize("name", ["format-1.zarr", "format-2-measured.zarr"])
+@pytest.mark.parametrize("in_a_folder", [True, False])
+def test_a_zipped_store_opens_and_is_not_written_to(tmp_path, name, in_a_folder):
+    place = (DATA, name) if in_a_folder else (DATA / name,)
+    file = shutil.make_archive(tmp_path / "store", "zip", *place)
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr(f"__MACOSX/{name}/._.zmetadata", b"\0\5")
+    dataset = pickle.loads(pickle.dumps(crushband.open(file).dataset))
+    xr.testing.assert_identical(dataset.load(), crushband.open(DATA / name).dataset.load())
+    assert crushband.verify(file).empty
+    with pytest.raises(crushband.InputError, match="unzip it"):
+        extend(file, tiny())
+    Path(file).write_bytes(Path(file).read_bytes()[:-100])
+    with pytest.raises(crushband.InputError, match="not a whole zip file"):
+        crushband.open(file)
+
+
+@pytest.mark.parametrize("at_the_top_only", [True, False])
+def test_a_copy_without_dot_files_says_so(tmp_path, at_the_top_only):
+    store = shutil.copytree(DATA / "format-1.zarr", tmp_path / "store.zarr")
+    for file in list(store.glob(".*") if at_the_top_only else store.rglob(".*")):
+        file.unlink()
+    zipped = shutil.make_archive(tmp_path / "store", "zip", store)
+    for use in (crushband.open, crushband.verify, lambda path: extend(path, tiny())):
+        with pytest.raises(crushband.InputError, match="without its hidden dot files"):
+            use(store)
+    with pytest.raises(crushband.InputError, match="without its hidden dot files"):
+        crushband.open(zipped)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("name", ["format-1.zarr", "format-2-measured.zarr", "unfinished"])
+def test_the_dataset_saves_as_netcdf_and_zarr(tmp_path, name):
+    if name == "unfinished":  # and with no inputs or snapshots
+        writer = Writer(Location(tmp_path / name), make_plan(tiny({"loading.snapshots": []})))
+        writer.commit([Record(0, 1, "error", {"message": "µ is too small"})])
+        writer.close()
+    store = (tmp_path if name == "unfinished" else DATA) / name
+    expected = crushband.open(store).dataset.load()
+    crushband.open(store).dataset.to_netcdf(tmp_path / "copy.nc")
+    crushband.open(store).dataset.to_zarr(tmp_path / "copy.zarr")
+    for copy in (xr.load_dataset(tmp_path / "copy.nc"), xr.open_zarr(tmp_path / "copy.zarr")):
+        xr.testing.assert_equal(copy.load(), expected)
+        assert copy.attrs == expected.attrs
+    with pytest.raises(crushband.InputError, match=r"xarray\.open_zarr"):
+        crushband.open(tmp_path / "copy.zarr")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="folders cannot be synced")
+def test_a_status_is_written_only_when_its_data_would_outlast_a_power_cut(tmp_path, monkeypatch):
+    writer, events = Writer(Location(tmp_path / "store"), make_plan(tiny())), []
+    fsync, replace = os.fsync, Path.replace
+
+    def noting_sync(descriptor):
+        fsync(descriptor)
+        events.append(("sync", os.fstat(descriptor).st_ino))
+
+    def noting_rename(path, target):
+        events.append(("rename", path.stat().st_ino))
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", noting_sync)
+        patch.setattr(Path, "replace", noting_rename)
+        writer.commit([Record(0, 0, "ok", {"force": np.ones(41)})])
+    writer.close()
+
+    def when(event, name):
+        return events.index((event, (tmp_path / "store" / name).stat().st_ino))
+
+    for name in ("force", "checksums"):
+        order = [when("sync", f"{name}/0.0.0"), when("rename", f"{name}/0.0.0"), when("sync", name)]
+        assert order == sorted(order) and order[-1] < when("rename", "status/0.0")
 
 
 def test_extending_solves_only_what_is_new(run, tmp_path):
@@ -105,30 +256,6 @@ def test_a_newer_format_is_refused(tmp_path):
         crushband.open(store)
 
 
-@pytest.mark.parametrize("has_flock", [True, False])
-def test_a_second_writer_is_refused(run, tmp_path, monkeypatch, has_flock):
-    if not has_flock:
-        monkeypatch.setattr(lock, "_native_lock", lambda _: None)
-    first = Writer(Location(tmp_path / "store.zarr"), make_plan(tiny()))
-    with pytest.raises(crushband.InputError, match="another run"):
-        run(tiny())
-    first.close()
-    assert run(tiny()).status()["finished"].tolist() == [4]
-
-
-@pytest.mark.parametrize(("host", "age"), [(socket.gethostname(), 0), ("elsewhere", 100)])
-def test_a_dead_writers_lease_is_taken_over(tmp_path, monkeypatch, host, age):
-    monkeypatch.setattr(lock, "_native_lock", lambda _: None)
-    dead = {"host": host, "pid": 2**22 + 1, "id": "dead", "renewed": time.time() - age}
-    (tmp_path / ".lease").write_text(json.dumps(dead))
-    held = lock.WriterLock(Location(tmp_path))
-    held.check()
-    (tmp_path / ".lease").write_text(json.dumps(dead))
-    with pytest.raises(OSError, match="taken the store over"):
-        held.check()
-    held.release()
-
-
 @pytest.mark.parametrize("victim", ["force/.zarray", "material/0", "status/0"])
 def test_a_write_that_fails_partway_loses_nothing(run, tmp_path, monkeypatch, victim):
     original, begun = Location.put, set()
@@ -153,13 +280,17 @@ def test_a_write_that_fails_partway_loses_nothing(run, tmp_path, monkeypatch, vi
     assert_same_store(tmp_path / "store.zarr", tmp_path / "clean.zarr")
 
 
+@pytest.mark.filterwarnings("ignore:.*being mended")
 def test_an_object_store(client, run, tmp_path, monkeypatch):
     import fsspec
+    from aiobotocore.httpsession import AIOHTTPSession
+    from botocore.exceptions import EndpointConnectionError
     from moto.server import ThreadedMotoServer
 
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     options = {"endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}"}
+    options["config_kwargs"] = {"retries": {"total_max_attempts": 1}}
     monkeypatch.setitem(fsspec.config.conf, "s3", options | {"key": "test", "secret": "test"})
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     try:
@@ -173,5 +304,24 @@ def test_an_object_store(client, run, tmp_path, monkeypatch):
         crushband.run(tiny(), url, client=client, progress=False)
         run(tiny())
         assert_same_store(url, tmp_path / "store.zarr")
+        fsspec.filesystem("s3").rm_file("bucket/store.zarr/force/0.0.0")
+        with pytest.raises(crushband.InputError, match="damaged in force"):
+            crushband.open(url)
+
+        async def unplugged(session, request):
+            if request.method == failing:
+                raise EndpointConnectionError(endpoint_url=options["endpoint_url"])
+            return await send(session, request)
+
+        def commit_unplugged(writer, records):
+            with monkeypatch.context() as patch:
+                patch.setattr(AIOHTTPSession, "send", unplugged)
+                commit(writer, records)
+
+        commit, send = Writer.commit, AIOHTTPSession.send
+        monkeypatch.setattr(Writer, "commit", commit_unplugged)
+        for failing in ("GET", "PUT"):  # noqa: B007
+            with pytest.raises(crushband.RunStopped, match="Could not connect"):
+                crushband.run(tiny(), url, client=client, progress=False)
     finally:
         server.stop()
