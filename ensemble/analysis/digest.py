@@ -63,7 +63,7 @@ def preamble(samples: Sequence[Sample]) -> list[str]:
 
 def _windows(samples: Sequence[Sample]) -> list[str]:
     """Where the plateau was taken, if that is the same in every case."""
-    notes, units = [], samples[0].case.units
+    notes, units = list[str](), samples[0].case.units
     definitions = [sample.definition for sample in samples if not sample.case.radius]
     if len(strains := {each.plateau_strains for each in definitions}) == 1:
         notes.append("{} to {} strain for the plateau stress".format(*map(percent, *strains)))

@@ -1,5 +1,6 @@
 """Whether a metric differs over a sweep by more than chance, and which way."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,7 +20,9 @@ class Extremes(NamedTuple):
     rows: list[Row]
     """Of the cases that have the metric, from the lowest estimate to the highest."""
     differ: bool
-    """The two ends were picked after the fact, and the verdict allows for that."""
+    """Whether those at the two ends differ, allowing for their being picked after the fact."""
+    any_differ: bool
+    """Two cases with little scatter may differ where the two ends do not."""
 
 
 def extremes(samples: Sequence[Sample], metric: str) -> Extremes:
@@ -28,17 +31,36 @@ def extremes(samples: Sequence[Sample], metric: str) -> Extremes:
     least = min(max(row["n"] for row in rows), 2) or 1
     rows = sorted((row for row in rows if row["n"] >= least), key=lambda row: row["estimate"])
     if len(rows) < 2:
-        return Extremes(rows, differ=False)
+        return Extremes(rows, False, False)
     ranked = [samples[row["case"]] for row in rows]
-    low, high, pairs = ranked[0], ranked[-1], len(rows) * (len(rows) - 1) // 2
+    level = 1 - _RISK / math.comb(len(rows), 2)
     if not is_random(samples):
-        return Extremes(rows, rows[-1]["estimate"] > rows[0]["estimate"])
+        differ = rows[-1]["estimate"] > rows[0]["estimate"]
+    else:
+        differ = _ends_differ(ranked, metric, level)
+    return Extremes(rows, differ, differ or _some_pair_differs(ranked, metric, level))
+
+
+def _ends_differ(ranked: Sequence[Sample], metric: str, level: float) -> bool:
+    low, high = ranked[0], ranked[-1]
     if metric != "has_limit_load" or low.has_unknowns:
-        return Extremes(rows, difference_row(high, low, metric, 1 - _RISK / pairs)["lower"] > 0)
+        return bool(difference_row(high, low, metric, level)["lower"] > 0)
     if low.is_measured:
         table = [[hits, count - hits] for hits, count in map(limit_load_count, (low, high))]
-        return Extremes(rows, stats.fisher_exact(table).pvalue * pairs <= _RISK)
-    return Extremes(rows, contrasts.paired_chance(_aligned(ranked, metric), 0, -1) <= _RISK)
+        return bool(stats.fisher_exact(table).pvalue <= 1 - level)
+    return contrasts.paired_chance(_aligned(ranked, metric), 0, -1) <= _RISK
+
+
+def _some_pair_differs(samples: Sequence[Sample], metric: str, level: float) -> bool:
+    values = _paired(samples, metric)
+    if values is None or metric == "has_limit_load" or len(samples) < 3:
+        return False
+    for at, case in enumerate(values[:-1]):
+        gaps = (values[at + 1 :] - case).T
+        (below, above), center = intervals.mean_margins(gaps, level), gaps.mean(axis=0)
+        if ((center > below) | (center < -above))[np.ptp(gaps, axis=0) > 0].any():
+            return True
+    return False
 
 
 def is_random(samples: Sequence[Sample]) -> bool:
@@ -49,21 +71,37 @@ def is_random(samples: Sequence[Sample]) -> bool:
 
 def directions(samples: Sequence[Sample], metric: str) -> dict[str, int]:
     """For each numeric key that the metric steadily follows, 1 if it rises and -1 if it falls."""
-    keys, found = varied_keys(samples), dict[str, int]()
-    values = _aligned(samples, metric)
-    values = values[:, np.isfinite(values).all(axis=0)]
-    if samples[0].is_measured or samples[0].has_unknowns or values.shape[1] < 2:
+    keys, found, values = varied_keys(samples), dict[str, int](), _paired(samples, metric)
+    if values is None:
         return found
     for key, levels in keys.items():
         if all(isinstance(level, int | float) for level in levels):
             settings = np.array([sample.case.values[key] for sample in samples])
             means = np.array([values[settings == level].mean(axis=0) for level in sorted(levels)])
-            gap = intervals.mean(means[-1] - means[0], 1 - _RISK / len(keys))
-            if gap.lower * gap.upper > 0:
+            if way := _way(means[-1] - means[0], _RISK / len(keys), metric == "has_limit_load"):
                 order = stats.spearmanr(sorted(levels), means.mean(axis=1)).statistic
-                if order * np.sign(gap.estimate) >= _STEADY:
-                    found[key] = int(np.sign(gap.estimate))
+                found |= {key: way} if order * way >= _STEADY else {}
     return found
+
+
+def _way(gaps: np.ndarray, risk: float, is_count: bool) -> int:
+    if not gaps.any():
+        return 0
+    if is_count:  # counts that all agree have no spread, yet prove nothing
+        is_clear = stats.binomtest((gaps > 0).sum(), (gaps != 0).sum()).pvalue <= risk
+    else:
+        found = intervals.mean(gaps, 1 - risk)
+        is_clear = found.lower * found.upper > 0
+    return int(np.sign(gaps.mean())) * bool(is_clear)
+
+
+def _paired(samples: Sequence[Sample], metric: str) -> np.ndarray | None:
+    """The realizations that every case has, if there are two and they share their noise."""
+    if samples[0].is_measured or samples[0].has_unknowns:
+        return None
+    values = _aligned(samples, metric)
+    values = values[:, np.isfinite(values).all(axis=0)]
+    return values if values.shape[1] > 1 else None
 
 
 def _aligned(samples: Sequence[Sample], metric: str) -> np.ndarray:

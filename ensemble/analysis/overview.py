@@ -15,6 +15,7 @@ from ensemble.analysis.wording import (
     key_unit,
     listed,
     number,
+    rounded,
     value_name,
     with_interval,
 )
@@ -96,6 +97,8 @@ def case_columns(samples: Sequence[Sample]) -> dict[str, list[str]]:
 def key_results(samples: Sequence[Sample], shown: Sequence[Sample] | None = None) -> KeyResults:
     """Means with their 95% intervals, a row for each case that is `shown`."""
     names, case = headline_metrics(samples), samples[0].case
+    if len(samples) == 1:
+        return _one_case(samples[0], names)
     has_peaks = any(limit_load_count(sample)[0] for sample in samples)
     settings = case_columns(samples)
     header = [*settings, "Specimens"] + ["With a limit load"] * has_peaks
@@ -107,6 +110,20 @@ def key_results(samples: Sequence[Sample], shown: Sequence[Sample] | None = None
         cells += [f"{hits} of {count}" if count else "–"] * has_peaks
         rows.append(cells + [_mean(sample, name) for name in names])
     return KeyResults(header + [quantities.label(name, case) for name in names], rows)
+
+
+def _one_case(sample: Sample, names: Sequence[str]) -> KeyResults:
+    rows = []
+    for name in names:
+        found, values = quantities.quantity(name, sample.case), sample.values(name)
+        mean, sd = metric_rows(sample, name, 0.95, ["mean", "sd"])
+        ends = found.scale * np.array([mean["estimate"], np.nanmin(values), np.nanmax(values)])
+        cells = [with_interval(row, scale=found.scale) for row in (mean, sd)]
+        rows.append([found.label, *cells, "{1} to {2}".format(*rounded(*ends)), str(mean["n"])])
+    header = ["Result", "Mean", "Standard deviation", "Range", "Specimens"]
+    if len(sample.rows) < 2:
+        return KeyResults(["Result", "Value"], [row[:2] for row in rows])
+    return KeyResults(header, rows)
 
 
 def _mean(sample: Sample, metric: str) -> str:

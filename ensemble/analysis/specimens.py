@@ -25,7 +25,9 @@ def table(contents: Contents) -> pd.DataFrame:
 def sizes(contents: Contents) -> tuple[list[str], list[list[str]]]:
     """A header and rows for reading."""
     found = table(contents)
-    columns = {"specimen": found["specimen"].map(str), "case": found["case"].map(str)}
+    columns = {"specimen": found["specimen"].map(str)}
+    if len(contents.cases) > 1:
+        columns["case"] = found["case"].map(str)
     for name, heading in {"height": "height (mm)", "area": "area (mm²)"}.items():
         if found[name].notna().any():
             columns[heading] = found[name].map(number)

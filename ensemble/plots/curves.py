@@ -21,11 +21,14 @@ _TITLES = {
     "boxplot": "typical specimen, central half, whiskers and outliers (dashed)",
 }
 _FAINT_CURVES = 40
+_NAMED_CURVES = 10
 
 
 def curves(results: Results, *, cases: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
     """Each specimen's curve, up to 40 a case. A failed one is dotted, as far as it got."""
     ax, chosen = canvas.axes(ax), _chosen(results, cases)
+    if len(chosen) == 1 and chosen[0].is_measured and len(chosen[0].rows) <= _NAMED_CURVES:
+        return _by_name(ax, chosen[0])
     for sample, colour in zip(chosen, canvas.colours(len(chosen)), strict=True):
         specimens(ax, sample, colour, alpha=0.7)
         ax.plot([], [], color=colour, label=_legend_entry(sample))
@@ -64,7 +67,7 @@ def specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
     if len(force) == 1:
         style |= {"alpha": 1.0, "linewidth": 1.5}
     flags = sample.read("flags")[: len(force)] if sample.is_measured else [""] * len(force)
-    is_odd = np.array(["Outlier" in str(text) for text in flags], bool)
+    is_odd = np.array([is_outlier(text) for text in flags], bool)
     _lines(ax, x, scale * force[~is_odd], **style)
     _lines(ax, x, scale * force[is_odd], color=colour, linewidth=0.9, linestyle="--")
     partial = sample.contents.read("force", sample.number, sample.failed[:_FAINT_CURVES])
@@ -82,8 +85,27 @@ def keep_to(ax: Axes, stresses: Sequence[np.ndarray]) -> None:
 def finish(ax: Axes, sample: Sample) -> Axes:
     canvas.label_curves(ax, sample.contents.cases)
     entries = len(ax.get_legend_handles_labels()[1])
-    ax.legend(fontsize="small" if entries < 7 else "xx-small", loc="best", ncols=1 + entries // 18)
+    ax.legend(
+        fontsize="small" if entries < 7 else "x-small" if entries <= _NAMED_CURVES else "xx-small",
+        loc="best",
+        ncols=1 + entries // 18,
+    )
     return canvas.tidy(ax)
+
+
+def _by_name(ax: Axes, sample: Sample) -> Axes:
+    for stress, name, flags in zip(
+        sample.stress, sample.read("specimen"), sample.read("flags"), strict=True
+    ):
+        # The legend would skip a name that starts with an underscore.
+        label = " " + canvas.literal(str(name))
+        ax.plot(sample.strain, stress, "--" if is_outlier(flags) else "-", linewidth=1, label=label)
+    ax.set_title(canvas.literal(sample.name), fontsize="medium")
+    return finish(ax, sample)
+
+
+def is_outlier(flags: object) -> bool:
+    return any(line.startswith("Outlier") for line in str(flags).splitlines())
 
 
 def _band(ax: Axes, sample: Sample, band: xr.Dataset, colour: Any, label: str) -> None:

@@ -1,8 +1,6 @@
 """The report's folded sections, and the table of measured specimens."""
 
-import dataclasses
 import json
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +11,7 @@ from ensemble.analysis.results import Results, samples_of, statistic_rows
 from ensemble.analysis.samples import Sample, metric_names
 from ensemble.analysis.wording import counted, number, percent
 from ensemble.report import figures
-from ensemble.report.frame import Block, Bullets, Code, Grid, Section, Table, Text, chart
+from ensemble.report.frame import Block, Bullets, Code, Grid, Section, Table, Text, chart, picture
 from uq import envelopes
 
 _MOST_FAILURES = 200
@@ -24,22 +22,21 @@ _MOST_TABLES = 200
 def curves_by_case(results: Results) -> list[Block]:
     """Where one more specimen would fall, by the best band that each case's size allows."""
     samples = [sample for sample in samples_of(results) if len(sample.rows)]
-    if len(samples) == 1 and (samples[0].is_measured or len(samples[0].rows) < 3):
+    if not samples:
         return []
-    shown = spread(samples, _MOST_CURVE_PANELS)
-    fewest = min((len(sample.rows) for sample in shown), default=0)
-    is_whole = fewest >= envelopes.curves_needed("prediction", 0.95, 0) and not shown[0].is_measured
-    band = figures.band_or_none(results, "prediction" if is_whole else "pointwise_prediction")
+    shown, band = spread(samples, _MOST_CURVE_PANELS), None
+    fewest = min(len(sample.rows) for sample in shown)
+    if fewest >= envelopes.curves_needed("prediction", 0.95, 0):
+        band = results.band("prediction")
+    elif not shown[0].is_measured:  # whose band is on the first screen, and which go by name here
+        band = figures.band_or_none(results, "pointwise_prediction")
     columns, size = (3, (4.0, 2.8)) if len(shown) > 2 else (2, (5.4, 3.5))
-    drawn = [figures.curves_picture(results, band, [each], chart(*size)) for each in shown]
-    note = " ".join(dict.fromkeys(s for each in drawn for s in _sentences(each.caption)))
-    note += f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
-    bare = [dataclasses.replace(each, caption="") for each in drawn]
-    return [Text(note, quiet=True), Grid(bare, columns)] if drawn else []
-
-
-def _sentences(text: str) -> list[str]:
-    return re.split(r"(?<=\.) ", text)
+    notes, pictures = [], []
+    for sample in shown:
+        notes.append(figures.draw_curves(results, band, [sample], ax := chart(*size)))
+        pictures.append(picture(ax))
+    some = f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
+    return [Text(max(notes, key=len) + some, quiet=True), Grid(pictures, columns)]
 
 
 def statistics(results: Results) -> list[Block]:

@@ -22,7 +22,7 @@ from uq.errors import InputError
 _MOST_FIELD_CASES = 4
 _MOST_RANKED = 2000
 _WORTH_A_PLOT = 0.02
-_HEADROOM = 2.0
+_HEADROOM = 2.5
 _BANDS = {
     "mean": "Bold lines are means, and each band holds the whole mean curve with 95% confidence.",
     "pointwise_prediction": (
@@ -40,9 +40,10 @@ def band_or_none(results: Results, kind: str) -> xr.Dataset | None:
     return results.band(kind)
 
 
-def curves_picture(
-    results: Results, band: xr.Dataset | None, shown: Sequence[Sample], ax: Axes, more: str = ""
-) -> Picture:
+def draw_curves(
+    results: Results, band: xr.Dataset | None, shown: Sequence[Sample], ax: Axes
+) -> str:
+    """Draws the curves, and returns their caption."""
     cases, caption = [sample.number for sample in shown], "Each line is a specimen."
     if band is None:
         curves.curves(results, cases=cases, ax=ax)
@@ -51,9 +52,9 @@ def curves_picture(
         caption = "Thin lines are specimens. " * (len(shown) <= 4) + _BANDS[band.attrs["kind"]]
     caption += " Dotted ones failed." * any(len(sample.failed) for sample in shown)
     if shown[0].is_measured:
-        is_odd = any("Outlier" in str(text) for each in shown for text in each.read("flags"))
+        is_odd = any(curves.is_outlier(text) for each in shown for text in each.read("flags"))
         caption += " Dashed ones are flagged as outliers, and still counted." * is_odd
-    return picture(ax, caption + show_the_plateau(ax, shown) + more)
+    return caption
 
 
 def show_the_plateau(ax: Axes, samples: Sequence[Sample]) -> str:
@@ -79,7 +80,7 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
     if max(map(len, keys.values()), default=0) < 3:
         return
     for metric in ["has_limit_load", *names]:
-        rows, differ = extremes(samples, metric)
+        rows, _, differ = extremes(samples, metric)
         ends = np.array([row["estimate"] for row in rows])
         if len(rows) >= 3 and differ and np.ptp(ends) >= _WORTH_A_PLOT * np.abs(ends).max():
             is_map = metric == "has_limit_load" and len(keys) == 2

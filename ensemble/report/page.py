@@ -20,6 +20,7 @@ from ensemble.report.frame import (
     Table,
     Text,
     chart,
+    picture,
     write_page,
 )
 
@@ -72,11 +73,17 @@ def _opening(results: Results) -> list[Block]:
         return [Text("No realization has finished.")]
     shown = overview.telling_cases(samples)
     some = f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
-    # The band of a mean of very few specimens is too wide to show anything.
-    is_few = samples[0].is_measured or max(len(sample.rows) for sample in shown) < 6
-    band = figures.band_or_none(results, "pointwise_prediction" if is_few else "mean")
-    curves = figures.curves_picture(results, band, shown, chart(5.8, 3.5), some)
-    caption = "Means, with their 95% confidence intervals in brackets."
+    # A band around a handful of simulated specimens is too wide to show anything.
+    kind = "pointwise_prediction" if samples[0].is_measured else "mean"
+    is_banded = samples[0].is_measured or max(len(sample.rows) for sample in shown) >= 6
+    band, ax = figures.band_or_none(results, kind) if is_banded else None, chart(5.8, 3.5)
+    caption = figures.draw_curves(results, band, shown, ax)
+    curves = picture(ax, caption + figures.show_the_plateau(ax, shown) + some)
+    caption = (
+        "Brackets are 95% confidence intervals."
+        if len(samples) == 1
+        else "Means, with their 95% confidence intervals in brackets."
+    )
     return [
         Grid([curves, Bullets(list(summary.findings(samples)), "Findings")]),
         Table(

@@ -1,15 +1,17 @@
 """A store's findings, in plain sentences."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ensemble.analysis.extremes import directions, extremes, is_random
+from ensemble.analysis.extremes import Extremes, directions, extremes, is_random
 from ensemble.analysis.overview import headline_metrics, limit_load_count, varied_keys
-from ensemble.analysis.quantities import capital, quantity
+from ensemble.analysis.quantities import Quantity, capital, quantity
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.statistics import Row, metric_rows
 from ensemble.analysis.wording import counted, key_name, listed, number, percent, rounded
+from uq.envelopes import pointwise_prediction
 from uq.intervals import Estimate
 
 _METRICS = 4
@@ -18,14 +20,21 @@ _NEGLIGIBLE = 0.005
 
 
 def findings(samples: Sequence[Sample]) -> Iterator[str]:
-    names, sentences, said = headline_metrics(samples), [], list[str]()
-    for name in names[:_METRICS]:
-        sentence, said = _metric(samples, name, said)
-        sentences.append(sentence)
+    names, said = headline_metrics(samples), list[str]()
+    sentences, unclear = [], []
+    for name in names[: _METRICS if len(samples) > 1 else 2]:
+        found = extremes(samples, name)
+        if len(found.rows) > 1 and not found.any_differ and not _is_flat(found):
+            unclear.append(_span(samples, found))
+        else:
+            sentence, said = _metric(samples, found, said)
+            sentences.append(sentence)
+    if unclear:
+        sentences.append(f"Chance could explain how the cases differ in {listed(unclear)}.")
     # Disorder decides whether there is a limit load, but a lab asks for the plateau first.
     sentences.insert(len(sentences) * bool(samples[0].case.units), _limit_loads(samples))
     if names:
-        sentences += [_scatter(samples, names[0]), _unknowns(samples, names[0])]
+        sentences += [each(samples, names[0]) for each in (_scatter, _next_specimen, _unknowns)]
     yield from filter(None, sentences)
 
 
@@ -63,11 +72,26 @@ def _limit_loads(samples: Sequence[Sample]) -> str:
     return f"{text} The difference is more than chance.{trend}"
 
 
-def _metric(samples: Sequence[Sample], metric: str, said: list[str]) -> tuple[str, list[str]]:
+def _is_flat(found: Extremes) -> bool:
+    low, high = found.rows[0]["estimate"], found.rows[-1]["estimate"]
+    return bool(high - low <= _NEGLIGIBLE * abs(high))
+
+
+def _unit(found: Quantity) -> str:
+    return f" {found.unit}".rstrip().replace(" %", "%")
+
+
+def _span(samples: Sequence[Sample], ends: Extremes) -> str:
+    found = quantity(ends.rows[0]["metric"], samples[0].case)
+    low, high = _alike(ends.rows[0], ends.rows[-1], found.scale)
+    return f"{found.words} ({low} to {high}{_unit(found)})"
+
+
+def _metric(samples: Sequence[Sample], ends: Extremes, said: list[str]) -> tuple[str, list[str]]:
     """A sentence, and the two cases that it sets side by side. `said` are those of the last one."""
-    rows, differ = extremes(samples, metric)
+    rows, metric = ends.rows, ends.rows[0]["metric"]
     found, low, high = quantity(metric, samples[0].case), rows[0], rows[-1]
-    name, unit = f"the {found.words}", f" {found.unit}".rstrip().replace(" %", "%")
+    name, unit = f"the {found.words}", _unit(found)
     if len(rows) == 1:
         value, lower, upper = rounded(*(found.scale * low[part] for part in Estimate._fields))
         where = f" at {samples[low['case']].name}" * (len(samples) > 1)
@@ -76,22 +100,19 @@ def _metric(samples: Sequence[Sample], metric: str, said: list[str]) -> tuple[st
         return capital(
             f"{name} averages {value}{unit}{where} (95% interval {lower} to {upper})."
         ), []
-    if high["estimate"] - low["estimate"] <= _NEGLIGIBLE * abs(high["estimate"]):
+    if _is_flat(ends):
         value = number(found.scale * high["estimate"], 3)
         return capital(f"{name} is about {value}{unit} in every case that has one."), []
-    if not differ:
-        span = "{} to {}".format(*_alike(low, high, found.scale))
-        return capital(f"{name} ranges from {span}{unit}, and chance could explain that."), []
     keys, verb = varied_keys(samples), "ranges"
     values = [samples[row["case"]].case.values[key] for row in rows for key in keys]
-    if len(keys) == 1 and all(isinstance(each, int | float) for each in values):
+    if ends.differ and len(keys) == 1 and all(isinstance(each, int | float) for each in values):
         if (np.diff(values) > 0).all():
             verb = "rises"
         elif (np.diff(values) < 0).all():
             low, high, verb = high, low, "falls"
     first, last = _alike(low, high, found.scale)
     places = [samples[row["case"]].name for row in (low, high)]
-    if trend := _directions(samples, metric, ("rises", "falls")):
+    if (trend := _directions(samples, metric, ("rises", "falls"))) or not ends.differ:
         return capital(f"{name} ranges from {first} to {last}{unit}.{trend}"), []
     if places == said and verb != "ranges":
         return f"Between the same cases, {name} {verb} from {first} to {last}{unit}.", places
@@ -105,7 +126,10 @@ def _alike(first: Row, second: Row, scale: float) -> list[str]:
     reach = scale * max(row["upper"] - row["lower"] for row in (first, second)) / 2
     reach = min(reach if np.isfinite(reach) else 0, abs(values[1] - values[0]))
     reach = max(reach, 0.003 * max(map(abs, values)))
-    return [rounded(value, value - reach, value + reach)[0] for value in values]
+    places = -math.floor(math.log10(reach / 3)) if reach else 0
+    if not -6 < places < 6:
+        return [number(value, 3) for value in values]
+    return [f"{round(value, places) + 0.0:.{max(places, 0)}f}" for value in values]
 
 
 def _directions(samples: Sequence[Sample], metric: str, verbs: tuple[str, str]) -> str:
@@ -130,6 +154,17 @@ def _scatter(samples: Sequence[Sample], metric: str) -> str:
     return (
         f"From one specimen to the next, the {words} scatters by {span} (one standard deviation)."
     )
+
+
+def _next_specimen(samples: Sequence[Sample], metric: str) -> str:
+    values, found = samples[0].values(metric), quantity(metric, samples[0].case)
+    values = values[np.isfinite(values)]
+    if len(samples) > 1 or not samples[0].is_measured or len(values) < 3:
+        return ""
+    lower, center, upper = (line.item() for line in pointwise_prediction(values[:, None], 0.95))
+    _, low, high = rounded(center, lower, upper)
+    span = f"{low} and {high}{_unit(found)}"
+    return f"If that scatter is normal, the next specimen has a 95% chance to fall between {span}."
 
 
 def _unknowns(samples: Sequence[Sample], metric: str) -> str:
