@@ -89,6 +89,7 @@ def test_stats_formats_agree(cli, swept_store):
     )
     assert {"P(> 4)", "difference", "a_basis"} <= set(frame["statistic"])
     shown = float(re.search(r"initial_stiffness +40 +(\S+)", table)[1])
+    assert max(map(len, table.splitlines())) <= 80
     assert shown == pytest.approx(frame["estimate"][0], rel=0.005)
 
 
@@ -100,6 +101,8 @@ def test_export(cli, swept_store, tmp_path):
     curves, metrics = pd.read_csv(tmp_path / "c.csv"), pd.read_csv(tmp_path / "m.csv")
     dataset = crushband.open(swept_store).dataset
     assert list(curves)[:5] == ["case", "realization", "step", "displacement", "force"]
+    assert list(curves)[-2:] == ["strain", "stress"]
+    assert list(metrics).index("material.alpha") == list(metrics).index("densified_area") + 1
     assert list(metrics)[:3] == ["case", "realization", "status"]
     assert {"heterogeneity.cv", "material.alpha"} <= set(curves) & set(metrics)
     assert curves["force"].values == pytest.approx(dataset["force"].values.ravel())

@@ -1,0 +1,66 @@
+"""Stores of made-up curves, whose statistics are known without a solve."""
+
+import html
+import re
+
+import numpy as np
+
+import crushband
+from ensemble.campaign.plan import make_plan
+from ensemble.store.importing import MeasuredWriter
+from ensemble.store.layout import Record
+from ensemble.store.location import Location
+from ensemble.store.measured import Measurement
+from ensemble.store.writer import Writer
+
+GRID = np.linspace(0, 0.8, 161)
+
+
+def foam(strain, peak=1.0):
+    """A modulus of 20 × `peak`, and a plateau at 1."""
+    return np.interp(strain, [0, 0.05, 0.1, 0.6, 0.8], [0, peak, 1, 1, 5])
+
+
+def measured(store, plateaus, ends=None, sizes=None, cases=None, names=None):
+    """A specimen for each plateau stress."""
+    specimens, stresses = [], []
+    for at, plateau in enumerate(plateaus):
+        stress = np.where((ends[at] if ends else 1) + 1e-9 >= GRID, plateau * foam(GRID), np.nan)
+        name, case = names[at] if names else f"pad-{at}", cases[at] if cases else {}
+        size = sizes[at] if sizes else (None, None)
+        specimens.append(Measurement(name, "made-up.csv", case, *size, {}, GRID, stress))
+        stresses.append(stress)
+    with MeasuredWriter(Location(store)) as writer:
+        writer.write(specimens, GRID, np.array(stresses))
+    return crushband.open(store)
+
+
+def simulated(store, campaign, stress):
+    """`stress(case, index, strain)` stands in for the solver."""
+    plan = make_plan(campaign)
+    writer, records = Writer(Location(store), plan), []
+    for number, case in enumerate(plan.cases):
+        for index in range(campaign.realizations):
+            force = stress(case, index, case.stations / case.height) / case.stress_per_force
+            records.append(Record(number, index, "ok", {"force": force, "message": ""}))
+    writer.commit(records)
+    writer.close()
+    return crushband.open(store)
+
+
+def pad(settings=None):
+    """20 mm high and 1,000 mm² in section."""
+    campaign = crushband.Campaign(
+        realizations=6,
+        units={"length": "mm", "stress": "kPa"},
+        specimen={"width": 40, "height": 20, "depth": 25},
+        material={"nonlocal_length": 10},
+        loading={"snapshots": []},
+        heterogeneity={},
+    )
+    return campaign.with_settings(settings or {})
+
+
+def words(path):
+    page = re.sub("<style>.*?</style>", "", path.read_text("utf-8"), flags=re.S)
+    return " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
