@@ -17,7 +17,7 @@ def account(everyone: list[Measurement], places: list[int], notes: list[str], ou
         (tuple(m.details["understood"]), m.source) for m in new
     ).items():
         lines += [
-            *_wrapped(f"Read {listing(sources, 3)}:"),
+            *_wrapped(f"Read {listing(sources, 1 if len(sources) > 2 else 2)}:"),
             *(line for each in understood for line in _wrapped(each, "  ")),
         ]
     lines += ["", *_table(new), ""]
