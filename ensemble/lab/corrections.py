@@ -60,6 +60,8 @@ def corrected(recording: Recording, sizes: dict[str, float], cycle: int | None, 
         raise InputError(
             f"{where}: the strain reaches {strain[-1]:.0%}{size}, which no compression can; {fix}"
         )
+    if first[1][0] > 0.5 * np.median(first[1]) > 0:
+        curve.flags.append("The record starts under much of its load, so its zero is doubtful.")
     if strain[-1] < 0.02:
         curve.flags.append(f"The strain reaches only {strain[-1]:.2%}. Check the height and units.")
     if strain[0] > 0.02 and (cycle or 1) == 1:

@@ -1,6 +1,7 @@
 """A specimen's height and area: from a table of specimens, the options, or its own file."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,6 +83,8 @@ def _stated(facts: list[Fact]) -> tuple[dict[str, float], dict[str, str]]:
     for fact in facts:
         name = fact.name.rsplit(":", 1)[-1]
         key, unit = meaning(name), unit_of(fact.unit)
+        if name.strip() == "a0" and unit and unit.measures == "length":
+            key = "thickness"  # ISO's symbols: A0 is an area, and a0 a side
         if key not in SIZES or any(word in fold(name) for word in _NOT_THE_SPECIMEN):
             continue
         if isinstance(fact.value, str) or fact.value <= 0:
@@ -124,7 +127,9 @@ class SpecimenTable:
         """The row with this specimen's name, or else with its file's."""
         path = recording.path
         files = [path.stem, path.name, f"{path.parent.name}/{path.name}", path.parent.name]
-        for alias in (name, *recording.aliases[:1], *files, *recording.aliases[1:]):
+        # Machines number their files as their results tables number the specimens.
+        number = re.findall(r"(?<![\d.])\d+$", name)
+        for alias in (name, *recording.aliases[:1], *files, *recording.aliases[1:], *number):
             rows = [
                 at
                 for at, (names, _) in enumerate(self.rows)

@@ -141,7 +141,8 @@ def _case(
 ) -> dict[str, float | str]:
     if not case_by:
         return {}
-    facts = [each for each in tabled + recording.facts if each.text]
+    places = [Fact("folder", recording.path.resolve().parent.name), Fact("file", recording.path.stem)]
+    facts = [each for each in tabled + recording.facts + places if each.text]
     for each in facts:
         if fold(case_by) in (fold(each.name), fold(each.heading)):
             return {each.heading: each.value}
@@ -150,6 +151,6 @@ def _case(
     known = list(dict.fromkeys(repr(each.name) for each in facts))
     raise InputError(
         f"{recording.path}: --case-by {case_by!r} has no value for the specimen {name!r}; "
-        + (f"choose from {listing(known, 12)}, or " if known else "")
+        + f"choose from {listing(known, 12)}, or "
         + "add such a column to a --specimens table"
     )

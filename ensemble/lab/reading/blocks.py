@@ -70,8 +70,7 @@ def blocks_of(sheet: Sheet) -> list[Block]:
     blocks: list[Block] = []
     start = 0
     for run in runs:
-        while len(run) > 1 and any(SUMMARY.fullmatch(fold(w)) for w in sheet.words[run[-1]] if w):
-            run = run[:-1]
+        run = _trimmed(sheet, run)
         above = start + np.flatnonzero(~sheet.is_blank[start : run[0]])
         block = Block(sheet, run, above[-500:].tolist())
         _name_columns(block)
@@ -94,6 +93,22 @@ def _data_rows(sheet: Sheet) -> np.ndarray:
     return is_data
 
 
+def _trimmed(sheet: Sheet, run: np.ndarray) -> np.ndarray:
+    """A run without the lines of a header or footer that touch it, such as "Total, 12, 34"."""
+    is_numeric = sheet.is_number[run[:: len(run) // 200 + 1]].mean(axis=0) > 0.5
+
+    def is_labelled(row: int) -> bool:
+        first = (sheet.is_word[row] | sheet.is_number[row]).argmax()
+        is_summary = any(SUMMARY.fullmatch(fold(word)) for word in sheet.words[row] if word)
+        return (sheet.is_word[row, first] and is_numeric[first]) or (is_summary and row != run[0])
+
+    while len(run) > 1 and is_labelled(run[-1]):
+        run = run[:-1]
+    while len(run) > 1 and is_labelled(run[0]):
+        run = run[1:]
+    return run
+
+
 def _numeric(block: Block) -> np.ndarray:
     return np.flatnonzero(block.sheet.is_number[block.rows[:200]].any(axis=0))
 
@@ -101,6 +116,8 @@ def _numeric(block: Block) -> np.ndarray:
 def _alike(block: Block, before: Block) -> bool:
     """Whether the block goes on with the table before it."""
     numeric, earlier = set(_numeric(block)), set(_numeric(before))
+    if block.sheet.is_word[block.rows[:200]][:, sorted(earlier)].all(axis=0).any():
+        return False
     return numeric <= earlier if len(before.rows) > 2 else numeric == earlier and _named(before)
 
 
@@ -155,7 +172,7 @@ def _name_columns(block: Block) -> None:
     block.has_headings = any(names) or any(units)
     for at in range(width):
         name, unit = split_unit(names[at].lstrip("#% "))
-        if units[at] and units[at] != "?":
+        if units[at] not in ("", "?") and not (units[at] == "-" and unit_of(unit)):
             # "Load (Cell 2)" keeps its brackets, but two units that disagree leave none.
             stated, own = units[at].strip("()[] "), unit_of(unit)
             clash = own and unit_of(stated) and own != unit_of(stated) and unit != "1"

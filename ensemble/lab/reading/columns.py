@@ -25,6 +25,10 @@ class Pair:
     label: str = ""
     span: range | None = None  # its columns, among specimens side by side
 
+    @property
+    def places(self) -> list[tuple[int, str]]:
+        return [(column.index, column.heading) for column in (self.travel, self.load)]
+
 
 def measures(column: Column) -> str:
     """What a column holds: by its unit, or else by its name."""

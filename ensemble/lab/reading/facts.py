@@ -9,7 +9,7 @@ from ensemble.lab.reading.blocks import Block
 from ensemble.lab.reading.numbers import parse
 from ensemble.lab.reading.sheets import Sheet
 from ensemble.lab.reading.units import split_unit, unit_of
-from ensemble.lab.reading.words import SIZES, fold, meaning
+from ensemble.lab.reading.words import SIZES, fold, meaning, names_specimen
 
 
 class Fact(NamedTuple):
@@ -93,7 +93,7 @@ def table_of(sheet: Sheet, heading_row: int) -> list[tuple[list[str], list[Fact]
         for at in range(len(headings))
         if any(sheet.row(r)[at] for r in (heading_row, min(first, len(sheet.numbers) - 1)))
     ]
-    named = [at for at in used if meaning(split_unit(headings[at])[0]) == "specimen"] or used[:1]
+    named = [at for at in used if names_specimen(headings[at])] or used[:1]
     rows = []
     for row in range(first, min(first + 10_000, len(sheet.numbers))):
         if not sheet.is_blank[row]:

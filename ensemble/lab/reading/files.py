@@ -11,13 +11,15 @@ import pandas as pd
 
 from ensemble.lab.reading.blocks import Block, blocks_of
 from ensemble.lab.reading.columns import Pair, pairs_of
-from ensemble.lab.reading.facts import same_name, tabled_facts
+from ensemble.lab.reading.facts import Fact, same_name, tabled_facts
 from ensemble.lab.reading.pieces import Piece, continues, pieces_of, title_of
 from ensemble.lab.reading.recordings import Recording, recording
 from ensemble.lab.reading.sheets import Sheet, read_sheets
 from ensemble.lab.reading.text import NoCurve
 from ensemble.lab.reading.words import listing
 from uq.errors import InputError
+
+_LONG = 30  # rows: a shorter table beside a curve is taken for results
 
 
 @dataclass(frozen=True)
@@ -95,14 +97,16 @@ def read_recordings(path: Path, choices: Choices) -> list[Recording]:
         if not rows and len(tables) == len(recordings) == 1:
             rows = [tables[0][1]]
         each.facts = each.facts + [fact for row in rows for fact in row]
-        each.understood += [f"not a curve, and not read as one: {listing(ignored)}"] * bool(ignored)
+        each.understood += [f"not read as a curve: {listing(list(ignored))}"] * bool(ignored)
+        if long := [place for place, rows in ignored.items() if rows >= _LONG]:
+            each.flags.append(f"No travel and load were found in {listing(long)}.")
     return recordings
 
 
 def _curves(
     path: Path, sheets: list[Sheet], choices: Choices
-) -> tuple[list[tuple[Block, list[Pair]]], list[str]]:
-    """The blocks that hold curves, and where the others are."""
+) -> tuple[list[tuple[Block, list[Pair]]], dict[str, int]]:
+    """The blocks that hold curves, and the place and length of each other."""
     blocks = [block for sheet in sheets for block in blocks_of(sheet)]
     if not blocks:
         raise NoCurve(
@@ -118,12 +122,12 @@ def _curves(
     refusals, longest = [], 0
     for table in ranked:
         main, size = max(table, key=lambda b: len(b.rows)), sum(len(b.rows) for b in table)
-        is_minor = size < min(30, longest / 4) or size < 2
+        is_minor = size < min(_LONG, longest / 4) or size < 2
         try:
             pairs = pairs_of(main, choices.force, choices.displacement)
         except NoCurve as refusal:
             refusals.append(refusal)
-            if not found and size >= 30 and not main.has_headings:
+            if not found and size >= _LONG and not main.has_headings:
                 raise  # or a results table would pass for the curve
             longest = max(longest, size)
             continue
@@ -138,11 +142,12 @@ def _curves(
         raise (
             refusals[0] if refusals else NoCurve(f"{path}: has only one data row; export it again")
         )
-    ignored = [
-        block.lines + (f" of sheet {block.sheet.name!r}" if block.sheet.name else "")
+    ignored = {
+        block.lines + (f" of sheet {block.sheet.name!r}" if block.sheet.name else ""): len(block.rows)
         for block in blocks
         if id(block) not in found
-    ]
+    }
+    ignored |= {f"sheet {s.name!r}": 0 for s in sheets if not any(b.sheet is s for b in blocks)}
     return [(block, found[id(block)]) for block in blocks if id(block) in found], ignored
 
 
@@ -160,6 +165,7 @@ def _name(recordings: list[Recording], firsts: list[Piece]) -> None:
         sheet, title = piece.block.sheet.name, title_of(piece)
         own = piece.label or (title if on_sheet[sheet] > 1 else "")
         each.label = " ".join(filter(None, [sheet * several_sheets, own]))
+        each.facts = each.facts + [Fact("sheet", sheet)] * bool(sheet)
         each.aliases = [
             name for name in (each.label, piece.label, title, sheet * several_sheets) if name
         ]

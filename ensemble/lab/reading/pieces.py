@@ -8,7 +8,7 @@ import pandas as pd
 from ensemble.lab.reading.blocks import Block, Column
 from ensemble.lab.reading.columns import Pair, describe, find
 from ensemble.lab.reading.facts import Fact, fact, header_facts
-from ensemble.lab.reading.words import fold, meaning, mentions
+from ensemble.lab.reading.words import fold, meaning, names_specimen
 from uq.errors import InputError
 
 MOST_SPECIMENS = 2000
@@ -64,7 +64,7 @@ def _keys(block: Block, pair: Pair, travel: np.ndarray) -> list[Column]:
             continue
         codes = _codes(block, column)
         changes = np.flatnonzero(np.diff(codes)) + 1
-        is_named = mentions(column.name, "specimen")
+        is_named = names_specimen(column.name)
         if (
             is_named
             and len(changes) > len(codes) / 2
@@ -127,10 +127,7 @@ def pieces_of(
     pieces = []
     order = np.argsort(groups, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        # Other rows or an empty line, and then the travel starts again: another specimen.
-        gaps = np.flatnonzero(np.diff(block.rows[members]) > 1) + 1
-        gaps = gaps[(gaps > 2) & (gaps < len(members) - 2)]
-        for part in np.split(members, gaps[_jumps(travel[members], gaps)]):
+        for part in np.split(members, _new_tests(block, pair, members, travel[members])):
             rows = block.rows[part]
             names = [_fact(block, rows[0], column).text for column in by]
             facts = [_fact(block, rows[0], c) for c in constant if _is_constant(block, rows, c)]
@@ -138,6 +135,24 @@ def pieces_of(
             case = next((_fact(block, rows[0], column) for column in cases), None)
             pieces.append(Piece(block, pair, rows, label, facts + header, by, case))
     return pieces
+
+
+def clock_of(block: Block) -> Column | None:
+    clocks = (c for c in block.columns if meaning(c.name) == "time")
+    return next((c for c in clocks if block.sheet.is_number[block.rows[0], c.index]), None)
+
+
+def _new_tests(block: Block, pair: Pair, members: np.ndarray, travel: np.ndarray) -> np.ndarray:
+    """Where the travel starts again after a gap in the rows, or along with the clock."""
+    rows = block.rows[members]
+    starts = np.flatnonzero(np.diff(rows) > 1) + 1
+    starts = starts[_jumps(travel, starts)]
+    clock = clock_of(block)
+    if clock and not pair.span and not any(meaning(c.name) == "cycle" for c in block.columns):
+        times = block.sheet.numbers[rows, clock.index]
+        resets = np.flatnonzero(np.diff(times) < -0.25 * np.nanmax(np.abs(times), initial=0)) + 1
+        starts = np.union1d(starts, resets[_restarts(travel, resets)])
+    return starts[(np.diff(starts, prepend=0) > 2) & (starts < len(rows) - 2)]
 
 
 def _fact(block: Block, row: int, column: Column) -> Fact:
@@ -157,11 +172,11 @@ def title_of(piece: Piece) -> str:
     """The specimen's name in the lines above its block, if any."""
     block = piece.block
     for each in header_facts(block):
-        if mentions(each.name, "specimen") and meaning(each.name) == "specimen":
+        if names_specimen(each.name):
             return each.text
     for row in block.above:
         cells = [cell for cell in block.sheet.row(row) if cell]
-        if len(cells) == 1 and meaning(cells[0]) == "specimen":
+        if len(cells) == 1 and names_specimen(cells[0]):
             return cells[0]
     return ""
 
@@ -169,7 +184,7 @@ def title_of(piece: Piece) -> str:
 def continues(piece: Piece, earlier: list[Piece]) -> bool:
     """Whether a later block goes on with the same test, as machines that log in stages write it."""
     first, before = earlier[0], earlier[-1]
-    if piece.block is before.block or piece.pair != before.pair:
+    if piece.block is before.block or piece.pair.places != before.pair.places:
         return False
     if title_of(piece) not in ("", title_of(first)):
         return False
@@ -180,7 +195,7 @@ def continues(piece: Piece, earlier: list[Piece]) -> bool:
     if not len(old) or not len(new):
         return True
     travel, at = np.concatenate([old, new]), np.array([len(old)])
-    clock = next((c for c in piece.block.columns if meaning(c.name) == "time"), None)
+    clock = clock_of(piece.block)
     if clock and len(piece.finite(clock)) and len(before.finite(clock)):
         if piece.finite(clock)[0] >= before.finite(clock)[-1]:
             return True

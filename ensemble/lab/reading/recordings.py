@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 from ensemble.lab.reading.blocks import Column
 from ensemble.lab.reading.columns import OPTIONS, candidates, measures
 from ensemble.lab.reading.facts import Fact
-from ensemble.lab.reading.pieces import Piece
+from ensemble.lab.reading.pieces import Piece, clock_of
 from ensemble.lab.reading.units import symbols, unit_of
-from ensemble.lab.reading.words import SIZES, counted, listing, meaning
+from ensemble.lab.reading.words import SIZES, counted, fold, listing, meaning
 from uq.errors import InputError
 
 _NAMES = {"length": "displacement", "strain": "strain", "force": "force", "stress": "stress"}
@@ -63,6 +63,11 @@ def recording(path: Path, pieces: list[Piece]) -> Recording:
         raise InputError(
             f"{sheet.place}: {first.label or 'the table'} has under two rows of numbers; remove it"
         )
+    clock = clock_of(first.block)
+    times = sheet.numbers[rows, clock.index] if clock and not first.pair.span else np.zeros(2)
+    if np.mean(np.diff(times) < 0) > 0.9:
+        rows, travel, load = rows[::-1], travel[::-1], load[::-1]
+        flags.append("The clock runs backward, so the rows are read from last to first.")
     kinds = [_kind(columns[0], "--displacement"), _kind(columns[1], "--force")]
     travel = travel * _size(first, columns[0], kinds[0], travel, flags)
     load = load * _size(first, columns[1], kinds[1], load, flags)
@@ -90,17 +95,20 @@ def _padding(piece: Piece, row: int) -> int:
 
 
 def _strays(pieces: list[Piece]) -> np.ndarray:
-    """Lines in or next to the data that hold a number, but too few to count as rows."""
-    sheet, pair = pieces[0].block.sheet, pieces[0].pair
+    """Lines in or next to the data that hold a number, but did not count as rows."""
+    first = pieces[0]
+    sheet, pair = first.block.sheet, first.pair
     if pair.span:
         return np.empty(0, int)
-    rows = np.concatenate([piece.rows for piece in pieces])
-    has_one = sheet.is_number[:, [pair.travel.index, pair.load.index]].any(axis=1)
-    lines = np.flatnonzero(has_one & (sheet.is_number.sum(axis=1) == 1))
-    headers = [row for p in pieces if p.block.has_headings for row in p.block.above[:-1]]
-    near = np.isin(lines - 1, rows) | np.isin(lines + 1, rows)
-    inside = (lines > rows[0]) & (lines < rows[-1]) & (not pieces[0].split_by)
-    return np.setdiff1d(lines[near | inside], headers + [pieces[0].block.heading_row or 0])
+    lines = sheet.is_number[:, pair.travel.index] | sheet.is_number[:, pair.load.index]
+    lines[first.block.heading_row or 0] = False
+    near = np.zeros(len(lines) + 2, bool)
+    for piece in pieces:
+        lines[piece.block.rows] = False
+        lines[piece.block.above[:-1] if piece.block.has_headings else []] = False
+        near[piece.rows] = near[piece.rows + 2] = True
+    near[first.rows[0] + 1 : pieces[-1].rows[-1] + 1] |= not first.split_by
+    return np.flatnonzero(lines & near[1:-1])
 
 
 def _lost(piece: Piece, columns: list[Column], lost: np.ndarray, kept: int) -> str:
@@ -113,7 +121,7 @@ def _lost(piece: Piece, columns: list[Column], lost: np.ndarray, kept: int) -> s
             f"{sheet.place}: {counted(len(garbled), 'line')} have text in place of numbers, such as "
             f"{words} on line {garbled[0] + 1}; if a spreadsheet changed them, use the machine's own file"
         )
-    return f"Left out {counted(len(lost), 'incomplete row')}, the first on line {lost[0] + 1} ({cells})."
+    return f"Left out {counted(len(lost), 'row')} as incomplete or not data, the first on line {lost[0] + 1} ({cells})."
 
 
 def _check_widths(pieces: list[Piece]) -> None:
@@ -157,6 +165,10 @@ def _size(piece: Piece, column: Column, kind: str, values: np.ndarray, flags: li
     if column.unit and column.unit.measures == kind:
         return column.unit.size
     name, option = column.name or column.index + 1, OPTIONS[kind]
+    # Beside a force, a "deformation" is as often a length.
+    may_be_length = "deforma" in fold(column.name) and measures(piece.pair.load) != "stress"
+    if kind == "strain" and not column.written_unit and may_be_length:
+        kind = "length"
     if kind == "strain" and not column.written_unit:
         if np.quantile(np.abs(values), 0.99) <= 1:
             return 1.0

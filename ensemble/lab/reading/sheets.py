@@ -1,6 +1,7 @@
 """Any file as sheets of cells, each a number or a word."""
 
 import csv
+import re
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -99,7 +100,8 @@ def _workbook(path: Path) -> list[Sheet]:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 unpacked = sum(entry.file_size for entry in archive.infolist())
-            _limit(path, unpacked, MOST_BYTES, "bytes when unpacked")
+                _limit(path, unpacked, MOST_BYTES, "bytes when unpacked")
+                _limit(path, _extent(archive), MOST_CELLS, "cells up to its furthest one")
         with path.open("rb") as file:  # by content, whatever its suffix
             book = CalamineWorkbook.from_filelike(file)
         for name in book.sheet_names:
@@ -114,6 +116,25 @@ def _workbook(path: Path) -> list[Sheet]:
             f"{path}: cannot be opened as a workbook ({error}); save it again as xlsx or CSV"
         ) from None
     return sheets
+
+
+def _extent(archive: zipfile.ZipFile) -> int:
+    """The cells of an xlsx's largest sheet. One stray cell far away would exhaust the memory."""
+
+    def cells(corners: list[tuple[bytes, bytes]]) -> int:
+        widest = max((letters for letters, _ in corners), key=lambda c: (len(c), c), default=b"")
+        columns = sum((letter - 64) * 26**place for place, letter in enumerate(widest[::-1]))
+        return columns * max((int(row) for _, row in corners), default=0)
+
+    most = 0
+    for name in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            with archive.open(name) as file:
+                stated = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)', file.read(4000))
+            if cells(stated) > MOST_CELLS:  # which also counts cells that are only formatted
+                filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(name))
+                most = max(most, cells(filled))
+    return most
 
 
 def _decimal_marks(path: Path, sample: list, separator: str) -> tuple[str, dict[int, str]]:

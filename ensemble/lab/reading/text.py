@@ -41,19 +41,23 @@ def decode(data: bytes, name: str) -> tuple[list[str], str]:
     try:
         text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except UnicodeDecodeError:
-        encoding = _code_page(data)
-        # Line by line, since files that were edited on two systems mix encodings.
-        text = "\n".join(_either(line, encoding) for line in data.splitlines()) + "\n"
+        text, encoding = _not_utf8(data)
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
+        raise NoCurve(f"{name}: is XML or HTML; open it in a spreadsheet, and save it as xlsx")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.split("\n"), (encoding or "utf-8").removesuffix("-sig")
 
 
-def _either(line: bytes, code_page: str) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode(code_page, "replace")
+def _not_utf8(data: bytes) -> tuple[str, str]:
+    text = data.decode("utf-8", "surrogateescape")
+    foreign = re.findall(r"[^\x00-\x7f]", text[:1_000_000])
+    strays = sum("\udc80" <= letter <= "\udcff" for letter in foreign)
+    if strays < len(foreign) / 3:  # UTF-8 after all, once edited in a Western code page
+        letters = bytes(range(128, 256)).decode("cp1252", "replace")
+        return text.translate(dict(enumerate(letters, 0xDC80))), "utf-8"
+    encoding = _code_page(data)
+    return data.decode(encoding, "replace"), encoding
 
 
 def _code_page(data: bytes) -> str:

@@ -8,7 +8,7 @@ from functools import lru_cache
 _MEANINGS = {
     "result": r"\b(max|min|peak|at|bei|break|yield|mean|average|limit|rate)\b|maxim|minim|modul"
     r"|\bfmax|setpoint|set point|command|\bcmd\b|\bsoll|sollwert|consigne|target|demand|error"
-    r"|\btrue\b|\bwahre|\bvraie|hencky|speed|veloc|geschw|vitesse|amplitud|preload|vorkraft"
+    r"|\btrue\b|\bwahre|\bvraie|hencky|speed|veloc|geschw|vitesse|amplitud|^preload|vorkraft"
     r"|lateral|transvers|radial|\bquer(?!schn)|shear|tangential|torque|energ|\bwork\b|stiffness"
     r"|\b(std|sd|stdev|final)\b",
     "cycle": r"cycl|zykl|cykl|ciclo|ciklus|цикл|segment|\bstep\b|\bstage\b|interval|\bphase\b",
@@ -35,7 +35,8 @@ _MEANINGS = {
     "height": r"height|hohe|hoehe|hauteur|altura|altezza|hoogte|wysokosc|vyska|hojd|korkeus"
     r"|magassag|высота|ga[u]?ge length|messlange|^[hl] ?0$|^h$",
     "thickness": r"thick|dicke|epaisseur|espes|spessore|dikte|grubosc|tloustka|tjocklek|толщина",
-    "width": r"width|breite|largeur|anch(o|ura)|larg(hezz|ur)a|breedte|szerokosc|sirka|bredd|ширина",
+    "width": r"width|breite|largeur|anch(o|ura)|larg(hezz|ur)a|breedte|szerokosc|sirka|bredd|ширина"
+    r"|^b ?0$",
     "depth": r"depth|tiefe|profond|profund|diepte|glebokosc|hloubka|глубина",
     "length": r"length|lange\b|laenge|longueur|longitud|lunghezza|comprimento|lengte|dlugosc|delka"
     r"|langd|длина",
@@ -69,6 +70,12 @@ def meaning(name: str) -> str:
 
 def mentions(name: str, key: str) -> bool:
     return bool(_PATTERNS[key].search(fold(name)))
+
+
+def names_specimen(name: str) -> bool:
+    """True of "Sample ID" and "Test 3", and not of "Test date"."""
+    about = r"\bdat(e|um)|method|type|typ\b|operator|machine|standard|temp|mass|weight|densit|shape"
+    return meaning(name) == "specimen" and not re.search(about, fold(name))
 
 
 def listing(items: list[str], most: int = 8) -> str:

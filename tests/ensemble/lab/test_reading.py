@@ -1,4 +1,5 @@
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -95,7 +96,28 @@ ONE_SPECIMEN = {
     + rows([f"{x:.3f}".replace(".", ",") for x in X], F, **GERMAN),
     "units beside the numbers": "Travel,Force\n"
     + rows([f"{x} mm" for x in X], [f"{f / 1e3}kN" for f in F]),
-    "a totals row": HEAD + rows(T, X, F) + "Total,1233.75,99999\n",
+    "stages with numbers in their titles": "".join(
+        f"Points:,{T[at] + 7},{T[at]}\n{HEAD}" + rows(T[at : at + 50], X[at : at + 50], F[at : at + 50]) + "\n"
+        for at in (0, 50, 100)
+    ),
+    "a rheometer's intervals": "".join(
+        f"Interval and data points:\t{at // 50 + 1}\t50\nInterval data:\tTime\tGap\tNormal Force\n\t\t\t\n\t[s]\t[mm]\t[N]\n"
+        + rows("", T[at : at + 50], 25 - X[at : at + 50], F[at : at + 50], sep="\t")
+        for at in (0, 50, 100)
+    ).encode("utf-16"),
+    "headings on three rows": "Running,Axial,Axial\nTime,Displacement,Force\nsec,mm,N\n" + rows(T, X, F),
+    "units above the names": "s,mm,N\nTime,Displacement,Force\n" + rows(T, X, F),
+    "a row that has no units to add": HEAD + "-,-,-\n" + rows(T, X, F),
+    "a separator named for Excel": "sep=;\nWeg [mm];Kraft [N]\n" + rows(X, F, **GERMAN),
+    "an index with no heading": ",Travel (mm),Force (N)\n" + rows(np.arange(141), X, F),
+    "a ruled line": "Travel (mm)   Force (N)\n-----------   ---------\n" + rows(X, F, sep="   "),
+    "a description below the names": "Travel (mm),Force (N)\nencoder,5 kN cell\n" + rows(X, F),
+    "an event now and then": "Travel (mm),Force (N),Event\n" + rows(X, F, ["Start", *[""] * 139, "Stop"]),
+    "results below": plain() + "\nResults\nPeak force,7250,N\nModulus,10,MPa\n",
+    "Japanese": ("時間,試験力,ストローク\nsec,N,mm\n" + rows(T, F, X)).encode("cp932"),
+    "Fortran's exponents": "Travel (mm) Force (N)\n" + rows([f"{x:+.7E}" for x in X], [f"{f:+.7E}" for f in F], sep=" "),
+    "whole lines in quotes": "".join(f'"{line}"\n' for line in plain().splitlines()),
+    "a comma file resaved with semicolons": "".join(f"{line};;\n" for line in plain().splitlines()),
     "a stray quote": 'Note,"25 mm cube\n' + plain(),
     "a mass beside the force": "Mass (g),Height (mm),Travel (mm),Load (kg)\n"
     + rows(3.1, 25, X, F / g),
@@ -172,6 +194,11 @@ TWO_SPECIMENS = {
         ["A", "B"],
     ),
     "pasted one below the other": (plain() + plain(2), ["1", "2"]),
+    "with only a clock to part them": (HEAD + rows(T, X, F) + rows(T, X, 2 * F), ["1", "2"]),
+    "titled, under one heading": (HEAD + "Specimen A\n" + rows(T, X, F) + "Specimen B\n" + rows(T, X, 2 * F), ["Specimen A", "Specimen B"]),
+    "side by side, as pandas names them": ("Travel (mm),Force (N),Travel (mm).1,Force (N).1\n" + rows(X, F, X, 2 * F), ["1", "2"]),
+    "side by side, with a title on every column": ("A\tA\tA\tB\tB\tB\nForce\tDistance\tTime\tForce\tDistance\tTime\nN\tmm\tsec\tN\tmm\tsec\n" + rows(F, X, T, 2 * F, X, T, sep="\t"), ["A", "B"]),
+    "side by side, with suffixes": ("disp_1 (mm),load_1 (N),disp_2 (mm),load_2 (N)\n" + rows(X, F, X, 2 * F), ["1", "2"]),
     "parted by an empty line": (plain() + "\n" + rows(X, 2 * F), ["1", "2"]),
     "a sheet for each": (
         {"Notes": [("by the night shift",)], "A": sheet(1), "B": sheet(2)},
@@ -215,6 +242,8 @@ REFUSED = {
         + rows(["01. Feb" if k % 3 == 1 else x for k, x in enumerate(X)], F, T, sep=";"),
         "'01. Feb'",
     ),
+    "a deformation with no unit": ("Deformation,Force (N)\n" + rows(X / 25.4, F), r"no unit.*\[mm\]"),
+    "a web page named xls": ("<html><table><tr><td>1</td></tr></table></html>", "XML or HTML"),
     "no rows": (HEAD, "no data rows"),
     "nothing": ("", "empty"),
     "a machine's own format": (bytes(range(256)) * 20, "not text"),
@@ -296,9 +325,39 @@ def test_a_stress_with_no_unit_is_not_passed_off_in_silence(tmp_path):
 def test_a_row_that_is_left_out_is_named(row, cell, extra, tmp_path):
     force = [*F[:row], cell, *F[row + 1 :]]
     text = "Travel (mm),Force (N)" + ",Time (s)" * len(extra) + "\n" + rows(X, force, *extra)
-    with pytest.warns(ReadingWarning, match=f"1 incomplete row, the first on line {row + 2} "):
+    with pytest.warns(ReadingWarning, match=f"1 row as incomplete.*the first on line {row + 2} "):
         frame = read_test(write(tmp_path / "pad.csv", text))
     np.testing.assert_allclose(frame.force, np.delete(F, row))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (HEAD + rows(T, X, F) + "Total,1233.75,99999\n", "line 143"),
+        (HEAD + rows(T, X, F) + "Peak,17.5,7250\n", "line 143"),
+        (HEAD + "Tare,0.3,12\n" + rows(T, X, F), "line 2"),
+        ("Travel (mm),Force (N),Time (s)\n" + rows(X, F, T) + "17.6,73", "line 143"),
+        (HEAD + rows(T[::-1], X[::-1], F[::-1]), "clock runs backward"),
+    ],
+    ids=["totals", "footer", "header", "cut short", "newest first"],
+)
+def test_lines_that_only_look_like_data_are_named(text, warning, tmp_path):
+    with pytest.warns(ReadingWarning, match=warning):
+        np.testing.assert_allclose(read_test(write(tmp_path / "pad.csv", text)).force, F)
+
+
+def test_a_sheet_that_lost_its_force_is_named(tmp_path):
+    book = {"A": sheet(1), "B": [("Time (s)", "Travel (mm)"), *zip(T, X, strict=True)]}
+    with pytest.warns(ReadingWarning, match="sheet 'B'"):
+        assert len(read_test(write(tmp_path / "pads.xlsx", book))) == len(X)
+
+
+def test_a_stray_cell_far_away_is_refused_before_it_fills_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["CV600000"] = 1
+    book.save(tmp_path / "pad.xlsx")
+    with pytest.raises(InputError, match="60,000,000 cells up to its furthest"):
+        read_test(tmp_path / "pad.xlsx")
 
 
 def test_specimens_side_by_side_may_end_early(tmp_path):
