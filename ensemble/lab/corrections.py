@@ -30,11 +30,13 @@ def corrected(recording: Recording, sizes: dict[str, float], cycle: int | None, 
     cycles = signals.loadings(curve.strain, curve.stress)
     if not cycles:
         raise InputError(
-            f"{where}: the {recording.travel_is} never advances; name another column with --displacement"
+            f"{where}: the {recording.travel_is} never advances; name another column with "
+            "--displacement"
         )
     if (cycle or 1) > len(cycles):
         raise InputError(
-            f"{where}: has {counted(len(cycles), 'cycle')}, so --cycle {cycle} is not there; give a lower one"
+            f"{where}: has {counted(len(cycles), 'cycle')}, so --cycle {cycle} is not "
+            "there; give a lower one"
         )
     jitter = signals.noise(curve.strain)
     first, _ = _loading(curve, cycles[0], jitter)
@@ -42,7 +44,8 @@ def corrected(recording: Recording, sizes: dict[str, float], cycle: int | None, 
     _note_rows(curve, lines, used, cycles, cycle, jitter)
     if len(strain) < 3:
         raise InputError(
-            f"{where}: the loading has under three points; export more rows, or check --displacement"
+            f"{where}: the loading has under three points; export more rows, or check "
+            "--displacement"
         )
     if toe:
         strain, stress = _without_toe(curve, first, strain, stress, is_first=(cycle or 1) == 1)
@@ -76,16 +79,21 @@ def corrected(recording: Recording, sizes: dict[str, float], cycle: int | None, 
 
 def _without_spikes(curve: Curve, recording: Recording) -> np.ndarray:
     """Returns the line of each row that is left."""
-    found = {
-        recording.load_is: signals.spikes(curve.stress),
-        recording.travel_is: signals.spikes(curve.strain, at_ends=True),
-    }
+    glitches = signals.spikes(curve.strain, at_ends=True)
+    peaks = signals.spikes(curve.stress)
+    # The tip of a cycle also goes up and comes straight back.
+    steady = np.flatnonzero(~glitches)
+    for rows in signals.loadings(curve.strain[steady], curve.stress[steady]):
+        if rows.stop < len(steady) - 3 and np.ptp(curve.strain[steady[rows.stop - 1 :][:4]]):
+            peaks[steady[max(rows.stop - 4, 0) : rows.stop + 3]] = False
+    found = {recording.load_is: peaks, recording.travel_is: glitches}
     for name, rows in found.items():
         if rows.any():
             lines = recording.lines[rows].tolist()
             curve.details[f"{name}_spike_lines"] = lines[:1000]
             curve.flags.append(
-                f"The {name} spikes on {'line' if len(lines) == 1 else 'lines'} {listing(list(map(str, lines)), 5)}. "
+                f"The {name} spikes on {'line' if len(lines) == 1 else 'lines'} "
+                f"{listing(list(map(str, lines)), 5)}. "
                 "The curve passes over such rows, and the raw rows keep them."
             )
     keep = ~np.any(list(found.values()), axis=0)
@@ -118,7 +126,10 @@ def _note_rows(
     }
     before, after = int(used[0]), len(lines) - 1 - int(used[-1])
     if len(cycles) > 1:
-        said = f"Cycle {cycle or 1} of {len(cycles)} is used, from line {lines[used[0]]} to {lines[used[-1]]}."
+        said = (
+            f"Cycle {cycle or 1} of {len(cycles)} is used, from line {lines[used[0]]} to "
+            f"{lines[used[-1]]}."
+        )
         curve.corrections.append(said)
         jumps = np.diff(curve.strain).min() < -0.5 * np.ptp(curve.strain)
         if cycle is None:
@@ -160,11 +171,12 @@ def _without_toe(
             f"Subtracted {toe.baseline:.3g} MPa, which was read before contact."
         )
     if toe.modulus is None:
-        curve.corrections.append(f"Strain is counted from {toe.strain:.2%}, where the load starts.")
+        curve.corrections.append(f"Strain is counted from {toe.strain:.2%}, with no line fitted.")
         curve.flags.append("The first rise has no straight part, so its toe is not corrected.")
     else:
         curve.corrections.append(
-            f"Toe: strain is counted from {toe.strain:.2%}, where the steepest line ({toe.modulus:.4g} MPa) meets zero stress."
+            f"Toe: strain is counted from {toe.strain:.2%}, where the steepest line "
+            f"({toe.modulus:.4g} MPa) meets zero stress."
         )
     stress = stress - toe.baseline
     if is_first and toe.modulus is not None:

@@ -60,11 +60,15 @@ def from_facts(facts: list[Fact]) -> Sizes:
     upright = [key for key in sides if key in ("length", "thickness")]
     if "height" in sizes:
         found["height"] = sizes["height"]
-    elif "height" not in unusable and len(upright) == 1 and upright[0] in sizes:
+    elif (
         # A disc's thickness, or a block's beside its width and depth, can only be its height.
-        if ("diameter" in sizes and sides == upright) or len(sides) == 3:
-            found["height"] = sizes[upright[0]]
-            sides.remove(upright[0])
+        (("diameter" in sizes and sides == upright) or len(sides) == 3)
+        and "height" not in unusable
+        and len(upright) == 1
+        and upright[0] in sizes
+    ):
+        found["height"] = sizes[upright[0]]
+        sides.remove(upright[0])
     is_block = len(sides) == 2 and set(sides) <= set(sizes)
     if "area" in sizes:
         found["area"] = sizes["area"]
@@ -175,7 +179,10 @@ def settle(
             raise InputError(
                 f"{recording.path}: the specimen's {key} is not known"
                 + "".join(f" ({doubt})" for doubt in doubts)
-                + f"; give {_FIXES[key]}, or --specimens with a table that has a column '{key} ({unit})'"
+                + (
+                    f"; give {_FIXES[key]}, or --specimens with a table that has a column "
+                    f"'{key} ({unit})'"
+                )
             )
         if not offers:
             continue

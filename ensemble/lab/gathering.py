@@ -141,7 +141,10 @@ def _case(
 ) -> dict[str, float | str]:
     if not case_by:
         return {}
-    places = [Fact("folder", recording.path.resolve().parent.name), Fact("file", recording.path.stem)]
+    places = [
+        Fact("folder", recording.path.resolve().parent.name),
+        Fact("file", recording.path.stem),
+    ]
     facts = [each for each in tabled + recording.facts + places if each.text]
     for each in facts:
         if fold(case_by) in (fold(each.name), fold(each.heading)):

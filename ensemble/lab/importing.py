@@ -103,7 +103,8 @@ def _merged(
     if len(keys := {tuple(map(str.casefold, each.case)) for each in everyone}) > 1:
         ways = " and ".join(sorted(f"by {key[0]}" if key else "as one case" for key in keys))
         raise InputError(
-            f"{out}: its specimens would be grouped {ways}; give the same --case-by as before, or another --out"
+            f"{out}: its specimens would be grouped {ways}; give the same --case-by as "
+            "before, or another --out"
         )
     return _with_one_spelling(everyone), places
 

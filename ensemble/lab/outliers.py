@@ -39,7 +39,9 @@ def outlier_flags(strain: np.ndarray, stress: np.ndarray) -> list[str]:
                 abs(means[row] - others.mean()) > limit and abs(ratio - 1) > _LEAST_DIFFERENCE
             ):
                 flags[row] = (
-                    f"{OUTLIER}: from {strain[part[0]]:.0%} to {strain[part[-1]]:.0%} strain its stress is "
-                    f"{ratio:.3g} times the median of the others. It still counts in the statistics."
+                    f"{OUTLIER}: from {strain[part[0]]:.0%} to {strain[part[-1]]:.0%} "
+                    "strain its stress is "
+                    f"{ratio:.3g} times the median of the others. It still counts in the "
+                    "statistics."
                 )
     return flags

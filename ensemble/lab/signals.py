@@ -37,7 +37,7 @@ def spikes(values: np.ndarray, at_ends: bool = False) -> np.ndarray:
 
 def loadings(travel: np.ndarray, load: np.ndarray) -> list[slice]:
     """The rows of each cycle's loading, from its lowest travel to its highest."""
-    least = max(_LEAST_REVERSAL * np.ptp(travel), 10 * noise(travel))
+    least = max(_LEAST_REVERSAL * np.ptp(travel), min(10 * noise(travel), 0.3 * np.ptp(travel)))
     if not least:
         return []
     moves = np.flatnonzero(np.diff(np.floor(travel * 20 / least), prepend=np.inf))
@@ -71,7 +71,7 @@ def moving(travel: np.ndarray, jitter: float) -> slice:
 def single_valued(
     travel: np.ndarray, load: np.ndarray, most: int = 5000
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rising travel with one load at each: rows that share a travel, or a small bin, are averaged."""
+    """Rising travel with one load at each. Rows in the same small bin are averaged."""
     keys = travel
     if len(travel) > most:
         keys = np.round((travel - travel.min()) / np.ptp(travel) * most)

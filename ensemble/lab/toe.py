@@ -36,7 +36,8 @@ def find_toe(strain: np.ndarray, stress: np.ndarray) -> Toe:
     level = np.quantile(loaded, 0.3) - start
     contact = int(np.argmax(smooth > start + 0.3 * level))
     contact = int(np.flatnonzero(smooth[: contact + 1] <= start + 0.03 * level).max(initial=0))
-    baseline = _baseline(strain, stress, x[contact], scatter, level)
+    in_air = _reading_in_air(strain, stress, x[contact], scatter, level)
+    baseline = in_air or 0.0
     reach = slice(contact, max(np.searchsorted(x, x[contact] + _LONGEST_RISE), contact + 3))
     x, y, smooth = x[reach], y[reach] - baseline, smooth[reach] - baseline
     # The secant from the contact is steepest at the knee, and falls once the cells collapse.
@@ -52,7 +53,7 @@ def find_toe(strain: np.ndarray, stress: np.ndarray) -> Toe:
         return Toe(float(x[0]), baseline)
     if not len(fallen) and slopes[-1] > 1.1 * slopes[len(slopes) // 2]:
         # It stiffens all the way, like rubber, so a tangent would cut off real strain.
-        return Toe(float(x[0] if baseline or x[0] - strain[0] > 0.1 else strain[0]), baseline)
+        return Toe(float(strain[0] if in_air is None else x[0]), baseline)
     # The steepest of several noisy slopes is too steep, so those within its error share the fit.
     first, last = windows[slopes.argmax()]
     rows = max(np.sum((strain >= x[first]) & (strain < x[last - 1])), 1)
@@ -63,14 +64,15 @@ def find_toe(strain: np.ndarray, stress: np.ndarray) -> Toe:
     return Toe(float(-intercept / slope), baseline, float(slope), float(x[first]))
 
 
-def _baseline(
+def _reading_in_air(
     strain: np.ndarray, stress: np.ndarray, contact: float, scatter: float, level: float
-) -> float:
+) -> float | None:
     """The load cell's reading in the air, if the platen moved a good way with no change in it."""
     air = stress[strain < strain[0] + 0.6 * (contact - strain[0])]
     if len(air) < 10 or contact - strain[0] < 0.005:
-        return 0.0
+        return None
     early, late = (float(np.mean(half)) for half in np.array_split(air, 2))
     error = 2 * scatter / np.sqrt(len(air))
-    is_flat = abs(late - early) <= max(4 * error, 1e-4 * level)
-    return float(air.mean()) if is_flat and abs(air.mean()) > max(2 * error, 0.002 * level) else 0.0
+    if abs(late - early) > max(4 * error, 1e-4 * level):
+        return None
+    return float(air.mean()) if abs(air.mean()) > max(2 * error, 0.002 * level) else 0.0

@@ -95,12 +95,16 @@ def _data_rows(sheet: Sheet) -> np.ndarray:
 
 def _trimmed(sheet: Sheet, run: np.ndarray) -> np.ndarray:
     """A run without the lines of a header or footer that touch it, such as "Total, 12, 34"."""
-    is_numeric = sheet.is_number[run[:: len(run) // 200 + 1]].mean(axis=0) > 0.5
+    sample = run[:: len(run) // 200 + 1]
+    is_numeric = sheet.is_number[sample].mean(axis=0) > 0.5
+    is_empty = (sheet.is_number[sample] | sheet.is_word[sample]).mean(axis=0) < 0.2
 
     def is_labelled(row: int) -> bool:
         first = (sheet.is_word[row] | sheet.is_number[row]).argmax()
         is_summary = any(SUMMARY.fullmatch(fold(word)) for word in sheet.words[row] if word)
-        return (sheet.is_word[row, first] and is_numeric[first]) or (is_summary and row != run[0])
+        is_odd = (is_numeric & ~sheet.is_number[row]).any() or sheet.words[row, first].endswith(":")
+        is_label = sheet.is_word[row, first] and (is_numeric[first] or (is_odd and is_empty[first]))
+        return is_label or (is_summary and row != run[0])
 
     while len(run) > 1 and is_labelled(run[-1]):
         run = run[:-1]
@@ -148,7 +152,7 @@ def _name_columns(block: Block) -> None:
         for row in full
         if 2 * count(row, is_unit) >= count(row, bool)
         and not count(row, lambda cell: is_known(cell) and not is_unit(cell))
-        and not sheet.is_number[row, numeric].any()
+        and not sheet.is_number[row, 1:].any()
     ]
     name_rows = [
         row
@@ -163,7 +167,8 @@ def _name_columns(block: Block) -> None:
         best = max(reversed(name_rows), key=lambda row: count(row, is_known), default=None)
         block.heading_row = unit_rows[-1] if best is None else best
         names = names if best is None else near[best]
-        below = [row for row in unit_rows if row >= block.heading_row - 1]
+        has_units = any(unit_of(split_unit(name)[1]) for name in names)
+        below = [row for row in unit_rows if row >= block.heading_row - (not has_units)]
         units = near[below[-1]] if below else units
         others = [row for row in name_rows if row > block.heading_row]
         title_row = others[0] if others else block.heading_row - 1

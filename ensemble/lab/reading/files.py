@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ensemble.lab.reading.blocks import Block, blocks_of
-from ensemble.lab.reading.columns import Pair, pairs_of
 from ensemble.lab.reading.facts import Fact, same_name, tabled_facts
+from ensemble.lab.reading.pairs import Pair, pairs_of
 from ensemble.lab.reading.pieces import Piece, continues, pieces_of, title_of
 from ensemble.lab.reading.recordings import Recording, recording
 from ensemble.lab.reading.sheets import Sheet, read_sheets
@@ -143,7 +143,9 @@ def _curves(
             refusals[0] if refusals else NoCurve(f"{path}: has only one data row; export it again")
         )
     ignored = {
-        block.lines + (f" of sheet {block.sheet.name!r}" if block.sheet.name else ""): len(block.rows)
+        block.lines + (f" of sheet {block.sheet.name!r}" if block.sheet.name else ""): len(
+            block.rows
+        )
         for block in blocks
         if id(block) not in found
     }

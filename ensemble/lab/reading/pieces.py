@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ensemble.lab.reading.blocks import Block, Column
-from ensemble.lab.reading.columns import Pair, describe, find
+from ensemble.lab.reading.columns import describe, find
 from ensemble.lab.reading.facts import Fact, fact, header_facts
+from ensemble.lab.reading.pairs import Pair
 from ensemble.lab.reading.words import fold, meaning, names_specimen
 from uq.errors import InputError
 
@@ -72,11 +73,10 @@ def _keys(block: Block, pair: Pair, travel: np.ndarray) -> list[Column]:
         ):
             named.append(column)  # interleaved, as after sorting by strain
         elif len(changes) < len(codes) / 2:
-            if is_named and _restarts(travel, changes).all():
+            jumps = _jumps(travel, changes)
+            if is_named and (_restarts(travel, changes).all() or jumps.mean() > 0.5):
                 named.append(column)
-            elif is_named and len(changes) and _jumps(travel, changes).mean() > 0.5:
-                named.append(column)
-            elif len(changes) and _jumps(travel, changes).all():
+            elif len(changes) and jumps.all():
                 others.append(column)
     if not named and not others:
         return []
@@ -119,7 +119,8 @@ def pieces_of(
     groups = _groups(block, by + cases)
     if groups.max() >= MOST_SPECIMENS:
         raise InputError(
-            f"{sheet.place}: {(by + cases)[-1]} parts the rows into {groups.max() + 1:,} specimens, "
+            f"{sheet.place}: {(by + cases)[-1]} parts the rows into {groups.max() + 1:,} "
+            "specimens, "
             f"and the limit is {MOST_SPECIMENS:,}; name a column that is constant in each specimen"
         )
     header = header_facts(block, pair.span)

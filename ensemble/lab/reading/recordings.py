@@ -10,8 +10,9 @@ from ensemble.lab.reading.blocks import Column
 from ensemble.lab.reading.columns import OPTIONS, candidates, measures
 from ensemble.lab.reading.facts import Fact
 from ensemble.lab.reading.pieces import Piece, clock_of
+from ensemble.lab.reading.rows import usable_rows
 from ensemble.lab.reading.units import symbols, unit_of
-from ensemble.lab.reading.words import SIZES, counted, fold, listing, meaning
+from ensemble.lab.reading.words import SIZES, fold, listing, meaning
 from uq.errors import InputError
 
 _NAMES = {"length": "displacement", "strain": "strain", "force": "force", "stress": "stress"}
@@ -38,31 +39,10 @@ class Recording:
 def recording(path: Path, pieces: list[Piece]) -> Recording:
     first = pieces[0]
     rows = np.concatenate([piece.rows for piece in pieces])
-    sheet, flags = first.block.sheet, list[str]()
-    _check_widths(pieces)
+    sheet = first.block.sheet
     columns = [_with_typed_unit(first, rows, c) for c in (first.pair.travel, first.pair.load)]
+    rows, flags = usable_rows(pieces, rows)
     travel, load = (sheet.numbers[rows, column.index] for column in columns)
-    whole = np.isfinite(travel) & np.isfinite(load)
-    if sheet.is_cut_short and rows[-1] == len(sheet.widths) - 1 and len(rows) > 2:
-        is_ragged = first.pair.span is not None
-        whole[-1] &= is_ragged or sheet.widths[rows[-1]] >= sheet.widths[rows[-2]] - _padding(
-            first, rows[-2]
-        )
-    written = np.array(
-        [sheet.is_number[rows, c.index] | (sheet.words[rows, c.index] != "") for c in columns]
-    )
-    # Shorter specimens, side by side, end in empty cells, or in only a shared travel.
-    inside = np.arange(len(rows)) <= np.flatnonzero(written[1] | (first.pair.span is None)).max(
-        initial=0
-    )
-    lost = np.union1d(rows[~whole & inside], _strays(pieces))
-    if len(lost):
-        flags.append(_lost(first, columns, lost, int(whole.sum())))
-    rows, travel, load = rows[whole], travel[whole], load[whole]
-    if len(rows) < 2:
-        raise InputError(
-            f"{sheet.place}: {first.label or 'the table'} has under two rows of numbers; remove it"
-        )
     clock = clock_of(first.block)
     times = sheet.numbers[rows, clock.index] if clock and not first.pair.span else np.zeros(2)
     if np.mean(np.diff(times) < 0) > 0.9:
@@ -87,62 +67,6 @@ def recording(path: Path, pieces: list[Piece]) -> Recording:
         _imply(result, first, rows, kind)
     _orient(result, columns[0])
     return result
-
-
-def _padding(piece: Piece, row: int) -> int:
-    cells = piece.block.sheet.row(row)[: piece.block.sheet.widths[row]]
-    return len(cells) - max(at + 1 for at, cell in enumerate(cells) if cell)
-
-
-def _strays(pieces: list[Piece]) -> np.ndarray:
-    """Lines in or next to the data that hold a number, but did not count as rows."""
-    first = pieces[0]
-    sheet, pair = first.block.sheet, first.pair
-    if pair.span:
-        return np.empty(0, int)
-    lines = sheet.is_number[:, pair.travel.index] | sheet.is_number[:, pair.load.index]
-    lines[first.block.heading_row or 0] = False
-    near = np.zeros(len(lines) + 2, bool)
-    for piece in pieces:
-        lines[piece.block.rows] = False
-        lines[piece.block.above[:-1] if piece.block.has_headings else []] = False
-        near[piece.rows] = near[piece.rows + 2] = True
-    near[first.rows[0] + 1 : pieces[-1].rows[-1] + 1] |= not first.split_by
-    return np.flatnonzero(lines & near[1:-1])
-
-
-def _lost(piece: Piece, columns: list[Column], lost: np.ndarray, kept: int) -> str:
-    sheet = piece.block.sheet
-    cells = " and ".join(repr(sheet.cell(lost[0], column.index)) for column in columns)
-    garbled = lost[sheet.is_word[lost][:, [column.index for column in columns]].any(axis=1)]
-    if len(garbled) > max(3, 0.02 * kept):
-        words = " and ".join(repr(sheet.cell(garbled[0], column.index)) for column in columns)
-        raise InputError(
-            f"{sheet.place}: {counted(len(garbled), 'line')} have text in place of numbers, such as "
-            f"{words} on line {garbled[0] + 1}; if a spreadsheet changed them, use the machine's own file"
-        )
-    return f"Left out {counted(len(lost), 'row')} as incomplete or not data, the first on line {lost[0] + 1} ({cells})."
-
-
-def _check_widths(pieces: list[Piece]) -> None:
-    """More cells than headings means that the headings may stand over the wrong columns."""
-    block = pieces[0].block
-    sheet = block.sheet
-    if not sheet.separator or not (pieces[0].pair.travel.name or pieces[0].pair.load.name):
-        return
-    if block.heading_row is None or not block.has_headings:
-        return
-    width = sheet.widths[block.heading_row]
-    for piece in pieces:
-        beyond = piece.rows[sheet.is_number[piece.rows, width:].any(axis=1)]
-        if sheet.separator == " " and np.median(sheet.widths[piece.rows]) < width:
-            beyond = piece.rows
-        if len(beyond):
-            raise InputError(
-                f"{sheet.place}: line {block.heading_row + 1} has {width} headings, but line "
-                f"{beyond[0] + 1} has {sheet.widths[beyond[0]]} cells; give each column one heading, "
-                "and if numbers hold commas, export with semicolons or tabs"
-            )
 
 
 def _with_typed_unit(piece: Piece, rows: np.ndarray, column: Column) -> Column:
@@ -173,7 +97,8 @@ def _size(piece: Piece, column: Column, kind: str, values: np.ndarray, flags: li
         if np.quantile(np.abs(values), 0.99) <= 1:
             return 1.0
         raise InputError(
-            f"{piece.block.sheet.place}: {column} has no unit and reaches {np.abs(values).max():.4g}, "
+            f"{piece.block.sheet.place}: {column} has no unit and reaches "
+            f"{np.abs(values).max():.4g}, "
             f"so it is not a fraction; state the unit, as in {option} '{name} [%]' or '{name} [mm]'"
         )
     if kind == "stress" and not column.written_unit:
@@ -208,10 +133,7 @@ def _orient(result: Recording, column: Column) -> None:
     """Makes compression positive: the way that the load, and the travel with it, goes furthest."""
     width = 1 if len(result.load) < 20 else 7
     travel, load = (median_filter(v, width, mode="mirror") for v in (result.travel, result.load))
-    low, high = load.min(), load.max()
-    # A load cell that was not zeroed may cross zero, so then its start is the reference.
-    start = float(np.median(result.load[:3])) if low < 0 < high else 0.0
-    if start - low > high - start:
+    if -load.min() > load.max():
         result.load, load = 0.0 - result.load, -load
         result.understood.append(f"the {result.load_is} is negative in the file, and was reversed")
     # Before the load is first half way up, the platen is short of where it is at the peak.
@@ -227,7 +149,8 @@ def _orient(result: Recording, column: Column) -> None:
         result.first_gap = start if is_gap else None
         result.travel = start - result.travel
         result.understood.append(
-            f"the {'gap' if is_gap else result.travel_is} falls, so travel is counted from its first value"
+            f"the {'gap' if is_gap else result.travel_is} falls, so travel is counted "
+            "from its first value"
         )
     else:
         result.travel = 0.0 - result.travel

@@ -68,6 +68,7 @@ def read_sheets(path: Path) -> list[Sheet]:
         return _workbook(path)
     _limit(path, max(data.count(b"\n"), data.count(b"\r")), MOST_ROWS, "lines")
     lines, encoding = text.decode(data, str(path))
+    lines = text.unwrapped(lines)
     try:
         separator = text.separator_of(lines)
         text.mend_quotes(lines, separator)

@@ -19,6 +19,8 @@ _MARKS = {
 }
 _LATIN = ("cp1252", "cp1250", "cp850", "cp852", "mac_roman")
 _OTHER = ("cp1251", "cp932", "gbk", "cp949")
+_QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
+_ONE_CELL = re.compile(rf"{_QUOTED.pattern};*|[^;]+;+")
 _SPACED_HEADING = re.compile(r'"[^"]*"|[(\[].*?[)\]]|\S+(?: [(\[].*?[)\]])?')
 
 
@@ -95,6 +97,15 @@ def separator_of(lines: list[str]) -> str:
     # Commas and spaces also stand inside numbers and names, so the others go first.
     sure = max("\t;|", key=count.__getitem__)
     return sure if count[sure] > max(count.values()) / 2 else max(", ", key=purity.__getitem__)
+
+
+def unwrapped(lines: list[str]) -> list[str]:
+    """Undoes a spreadsheet's saving of a file whose every line it had opened as one cell."""
+    sample = [line for line in lines[:: len(lines) // 50 + 1] if line]
+    if sum(bool(_ONE_CELL.fullmatch(line)) for line in sample) <= 0.7 * len(sample):
+        return lines
+    lines = [line.rstrip(";") for line in lines]
+    return [line[1:-1].replace('""', '"') if _QUOTED.fullmatch(line) else line for line in lines]
 
 
 def mend_quotes(lines: list[str], separator: str) -> None:

@@ -1,6 +1,6 @@
 """Units as test machines spell them, and their sizes in mm, N and MPa.
 
-A closed list, since a general parser reads "g" as a mass, "mil" as an angle and "Nm" as a yarn count.
+A closed list, since labs write "g", "kg" and "lb" for forces, and a stray word must be no unit.
 """
 
 import re

@@ -143,6 +143,12 @@ def test_spikes_are_flagged_and_passed_over():
     assert "lines 41, 301" in curve.flags[0] and error(curve) < 0.02
 
 
+def test_the_tips_of_coarsely_logged_cycles_are_not_spikes():
+    strain = np.tile(np.r_[0:0.6:0.06, 0.6, 0.602, 0.6, 0.54:0:-0.06], 5)
+    curve = correct(strain, 0.01 * strain + (strain > 0.59), cycle=2, toe=False)
+    assert curve.stress[-1] > 1 and not curve.flags
+
+
 def test_a_glitch_in_the_travel_is_no_cycle():
     strain = STRAIN.copy()
     strain[[0, 500, -1]] = [0.9, 0, 4]
@@ -159,7 +165,7 @@ def test_noise_collapses_and_sharp_peaks_are_not_spikes():
 
 
 def test_a_strain_past_one_is_refused():
-    with pytest.raises(InputError, match="reaches 700%.*check the height"):
+    with pytest.raises(InputError, match=r"reaches 700%.*check the height"):
         correct(STRAIN * 10, stress_at(STRAIN), toe=False)
 
 

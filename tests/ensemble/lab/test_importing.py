@@ -109,7 +109,10 @@ def test_a_refusal_names_the_fix_and_makes_no_store(header, options, message, im
 
 
 def test_a_table_gives_dimensions_and_cases_in_rising_order(imported, tmp_path, capsys):
-    table = "Probe;Höhe [mm];Durchmesser [mm];Dichte [kg/m³]\nPad 1;25,0;20;100\npad_02.csv;50,0;20;45,5\nlost;1;1;1\n"
+    table = (
+        "Probe;Höhe [mm];Durchmesser [mm];Dichte [kg/m³]\nPad 1;25,0;20;100\n"
+        "pad_02.csv;50,0;20;45,5\nlost;1;1;1\n"
+    )
     files = {"pad-1.csv": plain(), "pad-2.csv": plain(2), "sizes.csv": table}
     options = {"specimens": tmp_path / "tests/sizes.csv", "case_by": "dichte"}
     pads = imported(files, **options)
@@ -117,7 +120,7 @@ def test_a_table_gives_dimensions_and_cases_in_rising_order(imported, tmp_path, 
         ("pad-2", 50, 45.5),
         ("pad-1", 25, 100),
     ]
-    assert "no curve was given for lost" in capsys.readouterr().out
+    assert "no curve was given for lost" in " ".join(capsys.readouterr().out.split())
     with pytest.raises(InputError, match="no row for the specimen 'pad-3'"):
         imported({"pad-3.csv": plain(3)}, **options)
 

@@ -35,7 +35,8 @@ ONE_SPECIMEN = {
     ),
     "a setpoint, numbered gauges and a second block": (
         "RIG|DEU|1|2|,|.|:\n\nBediener\t\t\tZeit:\t3,5\ts\nPrüfer :\tAb\nLänge :\t25,1\n\n"
-        "Laufzeit\tCh 1 Kraft Sollwert\tCh 1 Kraft\tCh 1 Weg\t77 B\t4711\t815\ns\tkN\tkN\tmm\tmm\tmm\tmm\n"
+        "Laufzeit\tCh 1 Kraft Sollwert\tCh 1 Kraft\tCh 1 Weg\t77 B\t4711\t815\n"
+        "s\tkN\tkN\tmm\tmm\tmm\tmm\n"
         + rows(T, -T, -F / 1e3, -X, X / 9, X / 8, X / 7, sep="\t", mark=",")
         + "\nErfassung\t\t\tZeit:\t70,5\ts\nCh 1 Kraft\tMittel\nkN\tmm\n0,1\t0,2\n-7,25\t0,4\n"
     ).encode("latin-1"),
@@ -97,31 +98,39 @@ ONE_SPECIMEN = {
     "units beside the numbers": "Travel,Force\n"
     + rows([f"{x} mm" for x in X], [f"{f / 1e3}kN" for f in F]),
     "stages with numbers in their titles": "".join(
-        f"Points:,{T[at] + 7},{T[at]}\n{HEAD}" + rows(T[at : at + 50], X[at : at + 50], F[at : at + 50]) + "\n"
+        f"Points:,{T[at] + 7},{T[at]}\n{HEAD}"
+        + rows(T[at : at + 50], X[at : at + 50], F[at : at + 50])
+        + "\n"
         for at in (0, 50, 100)
     ),
     "a rheometer's intervals": "".join(
-        f"Interval and data points:\t{at // 50 + 1}\t50\nInterval data:\tTime\tGap\tNormal Force\n\t\t\t\n\t[s]\t[mm]\t[N]\n"
+        f"Interval and data points:\t{at // 50 + 1}\t50\nInterval "
+        "data:\tTime\tGap\tNormal Force\n\t\t\t\n\t[s]\t[mm]\t[N]\n"
         + rows("", T[at : at + 50], 25 - X[at : at + 50], F[at : at + 50], sep="\t")
         for at in (0, 50, 100)
     ).encode("utf-16"),
-    "headings on three rows": "Running,Axial,Axial\nTime,Displacement,Force\nsec,mm,N\n" + rows(T, X, F),
+    "headings on three rows": "Running,Axial,Axial\nTime,Displacement,Force\nsec,mm,N\n"
+    + rows(T, X, F),
     "units above the names": "s,mm,N\nTime,Displacement,Force\n" + rows(T, X, F),
     "a row that has no units to add": HEAD + "-,-,-\n" + rows(T, X, F),
     "a separator named for Excel": "sep=;\nWeg [mm];Kraft [N]\n" + rows(X, F, **GERMAN),
     "an index with no heading": ",Travel (mm),Force (N)\n" + rows(np.arange(141), X, F),
     "a ruled line": "Travel (mm)   Force (N)\n-----------   ---------\n" + rows(X, F, sep="   "),
     "a description below the names": "Travel (mm),Force (N)\nencoder,5 kN cell\n" + rows(X, F),
-    "an event now and then": "Travel (mm),Force (N),Event\n" + rows(X, F, ["Start", *[""] * 139, "Stop"]),
+    "an event now and then": "Travel (mm),Force (N),Event\n"
+    + rows(X, F, ["Start", *[""] * 139, "Stop"]),
     "results below": plain() + "\nResults\nPeak force,7250,N\nModulus,10,MPa\n",
     "Japanese": ("時間,試験力,ストローク\nsec,N,mm\n" + rows(T, F, X)).encode("cp932"),
-    "Fortran's exponents": "Travel (mm) Force (N)\n" + rows([f"{x:+.7E}" for x in X], [f"{f:+.7E}" for f in F], sep=" "),
+    "Fortran's exponents": "Travel (mm) Force (N)\n"
+    + rows([f"{x:+.7E}" for x in X], [f"{f:+.7E}" for f in F], sep=" "),
     "whole lines in quotes": "".join(f'"{line}"\n' for line in plain().splitlines()),
     "a comma file resaved with semicolons": "".join(f"{line};;\n" for line in plain().splitlines()),
     "a stray quote": 'Note,"25 mm cube\n' + plain(),
     "a mass beside the force": "Mass (g),Height (mm),Travel (mm),Load (kg)\n"
     + rows(3.1, 25, X, F / g),
-    "the same channels twice": "Extension (mm),Load (N),Compressive extension (mm),Compressive load (N)\n"
+    "the same channels twice": (
+        "Extension (mm),Load (N),Compressive extension (mm),Compressive load (N)\n"
+    )
     + rows(-X - 3, -F, X, F),
     "a workbook with a summary": {
         "Results": [
@@ -195,10 +204,23 @@ TWO_SPECIMENS = {
     ),
     "pasted one below the other": (plain() + plain(2), ["1", "2"]),
     "with only a clock to part them": (HEAD + rows(T, X, F) + rows(T, X, 2 * F), ["1", "2"]),
-    "titled, under one heading": (HEAD + "Specimen A\n" + rows(T, X, F) + "Specimen B\n" + rows(T, X, 2 * F), ["Specimen A", "Specimen B"]),
-    "side by side, as pandas names them": ("Travel (mm),Force (N),Travel (mm).1,Force (N).1\n" + rows(X, F, X, 2 * F), ["1", "2"]),
-    "side by side, with a title on every column": ("A\tA\tA\tB\tB\tB\nForce\tDistance\tTime\tForce\tDistance\tTime\nN\tmm\tsec\tN\tmm\tsec\n" + rows(F, X, T, 2 * F, X, T, sep="\t"), ["A", "B"]),
-    "side by side, with suffixes": ("disp_1 (mm),load_1 (N),disp_2 (mm),load_2 (N)\n" + rows(X, F, X, 2 * F), ["1", "2"]),
+    "titled, under one heading": (
+        HEAD + "Specimen A\n" + rows(T, X, F) + "Specimen B\n" + rows(T, X, 2 * F),
+        ["Specimen A", "Specimen B"],
+    ),
+    "side by side, as pandas names them": (
+        "Travel (mm),Force (N),Travel (mm).1,Force (N).1\n" + rows(X, F, X, 2 * F),
+        ["1", "2"],
+    ),
+    "side by side, with a title on every column": (
+        "A\tA\tA\tB\tB\tB\nForce\tDistance\tTime\tForce\tDistance\tTime\nN\tmm\tsec\tN\tmm\tsec\n"
+        + rows(F, X, T, 2 * F, X, T, sep="\t"),
+        ["A", "B"],
+    ),
+    "side by side, with suffixes": (
+        "disp_1 (mm),load_1 (N),disp_2 (mm),load_2 (N)\n" + rows(X, F, X, 2 * F),
+        ["1", "2"],
+    ),
     "parted by an empty line": (plain() + "\n" + rows(X, 2 * F), ["1", "2"]),
     "a sheet for each": (
         {"Notes": [("by the night shift",)], "A": sheet(1), "B": sheet(2)},
@@ -242,7 +264,10 @@ REFUSED = {
         + rows(["01. Feb" if k % 3 == 1 else x for k, x in enumerate(X)], F, T, sep=";"),
         "'01. Feb'",
     ),
-    "a deformation with no unit": ("Deformation,Force (N)\n" + rows(X / 25.4, F), r"no unit.*\[mm\]"),
+    "a deformation with no unit": (
+        "Deformation,Force (N)\n" + rows(X / 25.4, F),
+        r"no unit.*\[mm\]",
+    ),
     "a web page named xls": ("<html><table><tr><td>1</td></tr></table></html>", "XML or HTML"),
     "no rows": (HEAD, "no data rows"),
     "nothing": ("", "empty"),

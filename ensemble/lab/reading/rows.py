@@ -1,0 +1,95 @@
+"""Which of a specimen's rows can be used, and what is said of the others."""
+
+import numpy as np
+
+from ensemble.lab.reading.blocks import Column
+from ensemble.lab.reading.pieces import Piece
+from ensemble.lab.reading.sheets import Sheet
+from ensemble.lab.reading.words import counted
+from uq.errors import InputError
+
+
+def usable_rows(pieces: list[Piece], rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The rows with both numbers, and a flag if there are others."""
+    _check_widths(pieces)
+    first = pieces[0]
+    sheet, pair = first.block.sheet, first.pair
+    has_load = sheet.is_number[rows, pair.load.index]
+    whole = has_load & sheet.is_number[rows, pair.travel.index]
+    lost = ~whole
+    if pair.span:  # a shorter specimen ends in empty cells
+        lost[np.flatnonzero(has_load).max(initial=0) + 1 :] = False
+    elif len(rows) > 2 and _is_cut_short(sheet, rows):
+        whole[-1], lost[-1] = False, True
+    lines = np.union1d(rows[lost], _strays(pieces))
+    flags = [_lost(first, [pair.travel, pair.load], lines, int(whole.sum()))] if len(lines) else []
+    if whole.sum() < 2:
+        raise InputError(
+            f"{sheet.place}: {first.label or 'the table'} has under two rows of numbers, from "
+            f"line {rows[0] + 1}; correct or remove it"
+        )
+    return rows[whole], flags
+
+
+def _is_cut_short(sheet: Sheet, rows: np.ndarray) -> bool:
+    """Whether the file stops in the middle of its last row, and so perhaps of a number."""
+    if not sheet.is_cut_short or rows[-1] != len(sheet.widths) - 1:
+        return False
+    return bool(sheet.widths[rows[-1]] <= np.flatnonzero(sheet.is_number[rows[-2]]).max())
+
+
+def _strays(pieces: list[Piece]) -> np.ndarray:
+    """Lines in or next to the data that hold a number, but did not count as rows."""
+    first = pieces[0]
+    sheet, pair = first.block.sheet, first.pair
+    if pair.span:
+        return np.empty(0, int)
+    lines = sheet.is_number[:, pair.travel.index] | sheet.is_number[:, pair.load.index]
+    lines[first.block.heading_row or 0] = False
+    near = np.zeros(len(lines) + 2, bool)
+    for piece in pieces:
+        lines[piece.block.rows] = False
+        lines[piece.block.above[:-1] if piece.block.has_headings else []] = False
+        near[piece.rows] = near[piece.rows + 2] = True
+    near[first.rows[0] + 1 : pieces[-1].rows[-1] + 1] |= not first.split_by
+    return np.flatnonzero(lines & near[1:-1])
+
+
+def _lost(piece: Piece, columns: list[Column], lost: np.ndarray, kept: int) -> str:
+    sheet = piece.block.sheet
+    cells = " and ".join(repr(sheet.cell(lost[0], column.index)) for column in columns)
+    garbled = lost[sheet.is_word[lost][:, [column.index for column in columns]].any(axis=1)]
+    if len(garbled) > max(3, 0.02 * kept):
+        words = " and ".join(repr(sheet.cell(garbled[0], column.index)) for column in columns)
+        raise InputError(
+            f"{sheet.place}: {counted(len(garbled), 'line')} have text in place of "
+            "numbers, such as "
+            f"{words} on line {garbled[0] + 1}; if a spreadsheet changed them, use the "
+            "machine's own file"
+        )
+    return (
+        f"Left out {counted(len(lost), 'row')} as incomplete or not data, the first on line "
+        f"{lost[0] + 1} ({cells})."
+    )
+
+
+def _check_widths(pieces: list[Piece]) -> None:
+    """More cells than headings means that the headings may stand over the wrong columns."""
+    block = pieces[0].block
+    sheet = block.sheet
+    if not sheet.separator or not (pieces[0].pair.travel.name or pieces[0].pair.load.name):
+        return
+    if block.heading_row is None or not block.has_headings:
+        return
+    width = sheet.widths[block.heading_row]
+    for piece in pieces:
+        beyond = piece.rows[sheet.is_number[piece.rows, width:].any(axis=1)]
+        if sheet.separator == " " and np.median(sheet.widths[piece.rows]) < width:
+            beyond = piece.rows
+        if len(beyond):
+            raise InputError(
+                f"{sheet.place}: line {block.heading_row + 1} has {width} headings, but line "
+                f"{beyond[0] + 1} has {sheet.widths[beyond[0]]} cells; give each column "
+                "one heading, "
+                "and if numbers hold commas, export with semicolons or tabs"
+            )
