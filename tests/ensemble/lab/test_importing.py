@@ -54,7 +54,8 @@ def test_curves_share_a_grid_and_count_where_they_have_data(imported, tmp_path):
     ("header", "area"),
     [
         (
-            'Size : Anvil height,"25",mm\nSize : Final anvil height,"9",mm\nSize : Thickness,"40",mm\nSize : Width,"50",mm\n',
+            'Size : Anvil height,"25",mm\nSize : Final anvil height,"9",mm\n'
+            'Size : Thickness,"40",mm\nSize : Width,"50",mm\n',
             2000,
         ),
         ("Höhe [cm],2.5\nQuerschnitt [cm²],25\n", 2500),
