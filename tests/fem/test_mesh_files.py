@@ -178,6 +178,13 @@ def test_an_abaqus_platen_is_left_out_if_it_is_rigid(tmp_path):
         deck(tmp_path, solid)
 
 
+def test_abaqus_elements_that_are_left_out_are_named(tmp_path):
+    others = "*Element, type=COH2D4\n30, 1, 2, 6, 5\n*Element, type=R2D2\n31, 1, 2\n*End Part"
+    mesh = deck(tmp_path, CAE.replace("*End Part", others))
+    assert_is_the_cae_mesh(mesh)
+    assert mesh.notes == ("ignored its elements of type COH2D4, R2D2",)
+
+
 def test_an_abaqus_instance_is_turned_and_its_files_are_included(tmp_path):
     start, end = CAE.index("*Node"), CAE.index("*Element")
     text = f"{CAE[:start]}*Include, input=nodes.inp\n{CAE[end:]}"

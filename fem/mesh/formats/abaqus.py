@@ -41,7 +41,8 @@ class _Part:
 
 
 def read_abaqus(path: Path) -> Drawing:
-    bodies = _bodies(_cards(path))
+    cards = _cards(path)
+    bodies = _bodies(cards)
     tables = [
         (name, kind, shape, rows[~np.isin(rows[:, 0], part.rigid)])
         for name, part in bodies.items()
@@ -69,8 +70,11 @@ def read_abaqus(path: Path) -> Drawing:
         drawing.notes.append(f"turned {name} as the assembly does")
     if ignored := [each for each in bodies if each and each != name]:
         drawing.notes.append(f"took {name} as the specimen and ignored {', '.join(ignored)}")
-    elif part.rigid or any(kind.startswith("R") for kind, _, _ in part.elements[len(tables) :]):
-        drawing.notes.append("ignored its rigid elements")
+    elif part.rigid:
+        drawing.notes.append("ignored the elements of its *Rigid Body")
+    kinds = {card.options.get("TYPE", "").upper() for card in cards if card.keyword == "ELEMENT"}
+    if unused := sorted(kinds - {kind for _, kind, _, _ in tables}):
+        drawing.notes.append(f"ignored its elements of type {', '.join(unused)}")
     for prefix, meaning in (("CPS", "plane-stress"), ("CAX", "axisymmetric")):
         if any(kind.startswith(prefix) for _, kind, _, _ in tables):
             drawing.notes.append(f"its {meaning} elements ({prefix}) are solved in plane strain")
