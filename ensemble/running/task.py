@@ -1,5 +1,6 @@
 """What a worker does for one realization."""
 
+import contextlib
 import dataclasses
 import math
 import time
@@ -9,6 +10,7 @@ import numpy as np
 from distributed import get_worker
 
 from ensemble import versions
+from ensemble.analysis.cheap import CheapJob
 from ensemble.campaign.case import Case
 from ensemble.running.allocator import keep_freed_memory
 from ensemble.running.cost import case_memory
@@ -31,6 +33,7 @@ class Job:
     index: int
     inputs: dict[str, float]
     versions: dict[str, str]
+    cheap: CheapJob | None = None
 
     def failure(self, status: str, message: str) -> Record:
         values = {"message": message, "inputs": list(self.inputs.values())}
@@ -55,6 +58,10 @@ def run_job(job: Job) -> Record:
     except Exception as error:
         record = job.failure("error", f"{type(error).__name__}: {error}")
     record.values["wall_time"] = time.perf_counter() - start
+    if job.cheap and record.status == "ok":
+        # They are only a cache: whoever needs them runs them again, and says why they fail.
+        with contextlib.suppress(Exception), one_blas_thread():
+            record.cheap = job.cheap.run()
     return record
 
 

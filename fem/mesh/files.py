@@ -41,7 +41,7 @@ def read_mesh(path: Path, up: str | None = None, convert: Conversion | None = No
     in_space, cells = in_space[used], renumbered.reshape(cells.shape)
     if not np.isfinite(in_space).all():
         raise MeshError("some coordinates are not numbers; export it again")
-    axes = _axes(in_space, cells.shape[1] - 1, up, drawing.notes)
+    axes = _axes(in_space, SHAPES[blocks[0].shape].dimensions, up, drawing.notes)
     points = in_space[:, np.abs(axes).argmax(axis=1)] * axes.sum(axis=1)
     require_sound(points, cells, lambda point: _in_file_axes(point, axes))
     if (filled := volumes(points, cells).sum() / np.ptp(points, axis=0).prod()) < 0.9995:
@@ -109,7 +109,7 @@ def _simplices(
 
 
 def _in_file_axes(point: np.ndarray, axes: np.ndarray) -> str:
-    named = zip("xyz", point @ axes + 0.0, axes.any(axis=0), strict=True)
+    named = zip("xyz", point @ axes + 0.0, np.abs(axes).sum(axis=0), strict=True)
     return ", ".join(f"{axis} = {value:.4g}" for axis, value, is_used in named if is_used)
 
 

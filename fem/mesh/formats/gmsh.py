@@ -86,7 +86,8 @@ def read_gmsh(path: Path) -> Drawing:
         )
     if "Elements" not in named or not {"Nodes", "ParametricNodes"} & set(named):
         raise MeshError("it has no nodes or no elements; mesh the geometry before saving it")
-    nodes, elements = [], []
+    nodes: list[tuple[np.ndarray, ...]] = []
+    elements: list[_Elements] = []
     for name, body in sections:
         if name in ("Nodes", "ParametricNodes"):
             old = form.version < 3
@@ -235,7 +236,7 @@ def _spread(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def _gathered(drawing: Drawing, name: str) -> np.ndarray:
     """Each point's mean of the values that its elements hold for their corners."""
-    sums, counts = 0.0, np.zeros((len(drawing.points), 1))
+    sums, counts = np.zeros(1), np.zeros((len(drawing.points), 1))
     for block in drawing.blocks:
         corners = SHAPES[block.shape].corners
         values, nodes = block.data.pop(name)[:, :corners], block.nodes[:, :corners]
