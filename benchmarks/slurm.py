@@ -30,7 +30,6 @@ material = { nonlocal_length = 0.06 }
 heterogeneity = { cv = 0.1 }
 """
 WORKERS = 2
-LONGEST_JOB = 90  # SLURM looks for overdue jobs every 30 s
 
 
 def command(*arguments: object, code: int = 0, says: str = "") -> str:
@@ -50,16 +49,14 @@ def cluster(**changes: object) -> str:
     return "cluster.toml"
 
 
-def solve_locally(seconds: float) -> list[str]:
-    """Grow the campaign until it is longer than a job on this machine. Returns `run`'s words."""
-    count = 16
-    while True:
+def outlast_a_job(folder: Path, delay: float) -> list[str]:
+    """Double the campaign until a job runs out of time on this machine. Returns `run`'s words."""
+    for count in (32, 64, 128, 256, 512):
         run = ["run", "pad.toml", "--set", f"realizations={count}"]
-        command(*run, "--out", "local.zarr", "--workers", WORKERS)
-        typical = float(crushband.open("local.zarr").dataset["wall_time"].load().median())
-        if count * typical >= WORKERS * seconds:
+        command(*run, "--out", "queued.zarr", "--cluster", cluster(prologue=[f"sleep {delay}"]))
+        if "TIMEOUT" in one_node.endings(folder):
             return run
-        count = int(1.1 * WORKERS * seconds / typical) + 1
+    raise SystemExit("no job reached its walltime; raise --delay")
 
 
 def refusals(run: list[str]) -> None:
@@ -84,15 +81,13 @@ def check(folder: Path, delay: float) -> None:
     Path("pad.geo").write_text(GEOMETRY)
     Path("pad.toml").write_text(CAMPAIGN)
     subprocess.run(["gmsh", "-2", "-v", "1", "pad.geo"], check=True)
-    run = solve_locally(LONGEST_JOB - delay)
-    refusals(run)
-
-    queued = [*run, "--out", "queued.zarr", "--cluster"]
-    command(*queued, cluster(prologue=[f"sleep {delay}"]), says="reached its walltime")
+    refusals(["run", "pad.toml"])
+    run = outlast_a_job(folder / "slurm", delay)
+    command(*run, "--out", "local.zarr", "--workers", WORKERS)
     damage(Path("queued.zarr"))
     command("verify", "queued.zarr", code=2)
     command("stats", "queued.zarr", code=2, says="force")
-    command(*queued, cluster())
+    command(*run, "--out", "queued.zarr", "--cluster", cluster())
     command("verify", "queued.zarr")
     command("report", "queued.zarr", "--out", "report.html")
 
@@ -103,7 +98,6 @@ def check(folder: Path, delay: float) -> None:
     assert "through SLURM" in Path("report.html").read_text("utf-8")
     assert not subprocess.check_output(["squeue", "-h", "-t", "pending,running"])
     endings = Counter(one_node.endings(folder / "slurm"))
-    assert endings["TIMEOUT"]
     print(f"{ours.sizes['realization']} realizations equal the local run's, bit for bit.")
     print("SLURM's record of the jobs:", ", ".join(f"{n} {how}" for how, n in endings.items()))
 

@@ -140,7 +140,8 @@ def _ask(client: Client, method: Callable[..., Any], *arguments: Any, **options:
 @contextmanager
 def _keeping_environment() -> Iterator[None]:
     """Dask passes settings to each worker that it starts by leaving them in our environment."""
-    names = [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]
+    names = list(dask.config.get("distributed.nanny.pre-spawn-environ"))
+    names += ["PYTHONHASHSEED", "__DASK_PARENT_PID"]
     before = {name: os.environ.get(name) for name in names}
     try:
         yield
