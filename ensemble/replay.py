@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ensemble.analysis.results import Results, sample_of
+from ensemble.analysis.results import Results, require_simulated, sample_of
 from ensemble.campaign.plan import draw_inputs, uncertain_keys
 from ensemble.export import save_series
 from ensemble.specimen import Specimen
@@ -36,6 +36,7 @@ class Replay:
 
 
 def replay(results: Results, case: int, index: int) -> Replay:
+    require_simulated(results, "replay")
     sample, campaign = sample_of(results, case), results.campaign
     if not 0 <= index < campaign.realizations:
         raise InputError(f"realization: there is no {index}; give 0 to {campaign.realizations - 1}")

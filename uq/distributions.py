@@ -4,9 +4,12 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from uq.errors import InputError, require_choice
+
+Normalization = Literal["spatial_mean", "ensemble", "exact"]
+"""How a lognormal field is brought to its mean and CV."""
 
 
 def _families() -> dict[str, Callable[..., Any]]:

@@ -1,7 +1,6 @@
 """Matérn random fields on a mesh, and the material fields made from them."""
 
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import pyamg
@@ -10,7 +9,7 @@ from scipy import optimize, sparse, special
 from scipy.sparse.linalg import SuperLU, cg, splu
 from skfem.models import laplace, mass
 
-Normalization = Literal["spatial_mean", "ensemble", "exact"]
+from uq.distributions import Normalization
 
 _ROBIN_DIVISOR = 1.42  # hIPPYlib's value: it keeps the variance near 1 at the boundary
 

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-from scipy.stats import qmc
 
 from uq.streams import stream
 
@@ -34,6 +33,8 @@ def unit_points(names: list[str], design: Design, seed: int, count: int) -> np.n
     """The design on the unit cube."""
     if design == "random" or not names:
         return np.array([[stream(seed, i, name).random() for name in names] for i in range(count)])
+    from scipy.stats import qmc
+
     doublings = math.ceil(math.log2(math.ceil(count / REPLICATES)))
     replicates = []
     for replicate in range(REPLICATES):

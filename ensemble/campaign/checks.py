@@ -10,7 +10,6 @@ from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
 from ensemble.campaign.geometry import Geometry
 from fem.mesh.outline import Outline, outline_of
-from fem.mesh.surroundings import surround
 from fem.nonlinear.path import leg_points
 from uq.errors import InputError
 
@@ -111,6 +110,8 @@ def _check_loading(case: Case) -> None:
             raise InputError(
                 'loading.contact: the third medium is for 2D specimens only; set it to "rigid"'
             )
+        from fem.mesh.surroundings import surround
+
         try:
             surround(case.geometry.mesh(), case.radius)
         except ValueError as error:

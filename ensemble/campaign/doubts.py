@@ -8,7 +8,6 @@ import numpy as np
 from ensemble.campaign.campaign import Campaign, as_tables, flatten
 from ensemble.campaign.case import Case
 from ensemble.campaign.checks import outline
-from fem.material.uniform import UniformPath
 
 _TELLING_STRAIN = 0.4  # within a foam's plateau
 _DEFAULTS = dict(flatten(as_tables(Campaign(heterogeneity={}, scatter={}))))
@@ -144,6 +143,8 @@ def _free_side_doubts(case: Case) -> Iterator[str]:
 
 def _crushed_share(case: Case, strain: float) -> float:
     """Roughly, the volume that is lost at this strain, over the strain."""
+    from fem.material.uniform import UniformPath
+
     mu, sideways = case.material.mu, case.geometry.dimensions - 1
     j = np.linspace(1, 1 - strain, 200)
     load = UniformPath(case.material, "confined").pressure(j)

@@ -5,20 +5,20 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import skfem
-from scipy.spatial import ConvexHull
 
 from ensemble.campaign import scaling
 from ensemble.campaign.campaign import Campaign, mesh_path
 from ensemble.campaign.sections import SpecimenSection
 from ensemble.campaign.units import PASCALS, standard_name
 from fem.mesh import generated, simplices
-from fem.mesh.files import read_mesh
 from fem.mesh.formats.drawing import MeshError
 from uq.errors import InputError
+
+if TYPE_CHECKING:
+    import skfem  # slow to import, and queries of a store need only the arrays
 
 MAX_DIVISIONS = {2: 500, 3: 32}
 """A generated mesh may have as many elements as a square or a cube with this many a side."""
@@ -70,6 +70,8 @@ class Geometry:
         """The area inside the outline seen from above, holes included. In 2D it is the width."""
         if self.dimensions == 2:
             return self.width
+        from scipy.spatial import ConvexHull
+
         return float(ConvexHull(self.points[:, [0, 2]]).volume)
 
     @cached_property
@@ -81,7 +83,7 @@ class Geometry:
         edges = len(simplices.faces(self.cells, corners=2)[0])
         return len(self.points) + self.dimensions * (len(self.points) + edges)
 
-    def mesh(self) -> skfem.Mesh:
+    def mesh(self) -> "skfem.Mesh":
         return simplices.simplex_mesh(self.points, self.cells)
 
 
@@ -129,6 +131,8 @@ def _finest_size(extent: tuple[float, ...], elements: int) -> float:
 
 
 def build(source: MeshFile | Block) -> Geometry:
+    from fem.mesh.files import read_mesh
+
     if isinstance(source, Block):
         make = generated.grid if source.kind == "structured" else generated.scattered
         mesh = make(source.extent, source.divisions)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 from ensemble.campaign.units import METRES, PASCALS, standard_name
 from fem.material.constants import FIELD_PARAMETERS, Material, Medium
 from fem.nonlinear.settings import Settings
-from uq.fields import Normalization
+from uq.distributions import Normalization
 from uq.sampling import Design
 
 DEFAULT_RADIUS = 0.2

@@ -1,21 +1,23 @@
 """Meshes of a rectangle or a box, given as its width, its height and in 3D its depth."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-import skfem
-from scipy.spatial import Delaunay
 
 from fem.mesh.simplices import simplex_mesh
+
+if TYPE_CHECKING:
+    import skfem  # slow to import, and queries of a store need only the arrays
 
 _JITTER = 0.15  # of an element: no tetrahedron of the grid can turn inside out
 
 
-def structured_mesh(size: float, extent: Sequence[float] = (1.0, 1.0)) -> skfem.Mesh:
+def structured_mesh(size: float, extent: Sequence[float] = (1.0, 1.0)) -> "skfem.Mesh":
     return grid(extent, divisions(size, extent))
 
 
-def unstructured_mesh(size: float, extent: Sequence[float] = (1.0, 1.0)) -> skfem.Mesh:
+def unstructured_mesh(size: float, extent: Sequence[float] = (1.0, 1.0)) -> "skfem.Mesh":
     return scattered(extent, divisions(size, extent))
 
 
@@ -24,14 +26,18 @@ def divisions(size: float, extent: Sequence[float]) -> tuple[int, ...]:
     return tuple(max(2, round(round(length / size, 12))) for length in extent)
 
 
-def grid(extent: Sequence[float], counts: Sequence[int]) -> skfem.Mesh:
+def grid(extent: Sequence[float], counts: Sequence[int]) -> "skfem.Mesh":
     """Squares cut in two, or cubes cut in six, all along the same diagonal."""
+    import skfem
+
     kind = skfem.MeshTri if len(extent) == 2 else skfem.MeshTet
     return kind.init_tensor(*_ticks(extent, counts))
 
 
-def scattered(extent: Sequence[float], counts: Sequence[int]) -> skfem.Mesh:
+def scattered(extent: Sequence[float], counts: Sequence[int]) -> "skfem.Mesh":
     """Well-shaped cells with no straight rows for a band to follow. It is the same every time."""
+    from scipy.spatial import Delaunay
+
     if len(extent) == 3:
         return _shaken_grid(extent, counts)
     # Meshed where the elements are square and the height is 1, so that units change nothing.
@@ -49,7 +55,7 @@ def scattered(extent: Sequence[float], counts: Sequence[int]) -> skfem.Mesh:
     return simplex_mesh(points / box * extent, Delaunay(points).simplices)
 
 
-def _shaken_grid(extent: Sequence[float], counts: Sequence[int]) -> skfem.Mesh:
+def _shaken_grid(extent: Sequence[float], counts: Sequence[int]) -> "skfem.Mesh":
     """Delaunay's tetrahedra would include slivers, so the grid keeps its cells."""
     mesh = grid(extent, counts)
     points = mesh.p.T
@@ -64,6 +70,8 @@ def _ticks(extent: Sequence[float], counts: Sequence[int]) -> list[np.ndarray]:
 
 def relax(points: np.ndarray, fixed: int, sweeps: int = 4) -> np.ndarray:
     """Move all but the first `fixed` points towards the middle of their Delaunay neighbours."""
+    from scipy.spatial import Delaunay
+
     points = points.copy()
     for _ in range(sweeps):
         starts, neighbours = Delaunay(points).vertex_neighbor_vertices

@@ -2,13 +2,18 @@
 
 import itertools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-import skfem
+
+if TYPE_CHECKING:
+    import skfem  # slow to import, and queries of a store need only the arrays
 
 
-def simplex_mesh(points: np.ndarray, cells: np.ndarray) -> skfem.Mesh:
+def simplex_mesh(points: np.ndarray, cells: np.ndarray) -> "skfem.Mesh":
     """scikit-fem's mesh of these cells, which may have either orientation."""
+    import skfem
+
     kind = skfem.MeshTri if points.shape[1] == 2 else skfem.MeshTet
     return kind(np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))
 
@@ -34,7 +39,7 @@ def faces(cells: np.ndarray, corners: int) -> tuple[np.ndarray, np.ndarray]:
     return every[starts], np.diff(np.r_[starts, len(every)])
 
 
-def element_size(mesh: skfem.Mesh) -> float:
+def element_size(mesh: "skfem.Mesh") -> float:
     """The side of a square of two mean triangles, or of a cube of six mean tetrahedra."""
     dimensions = mesh.dim()
     mean = volumes(mesh.p.T, mesh.t.T).mean()

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 
+import crushband
 from crushband import Campaign, InputError, Material, UniformPath
 from ensemble.campaign.doubts import doubts
 from ensemble.campaign.files import CampaignWarning
@@ -12,6 +13,7 @@ from ensemble.campaign.plan import independent_inputs, is_in_range, make_plan, u
 from ensemble.replay import replay
 from ensemble.specimen import Specimen
 from fem.material.well import well_of
+from tests.ensemble.test_measured_store import add, specimen
 from tests.support import DATA, saved, tiny
 
 MESHES = DATA / "meshes"
@@ -140,6 +142,12 @@ def test_a_store_keeps_defaults_open_and_replays_in_newtons(run):
     assert stiff == pytest.approx(3 * soft) and soft[-1] > 100
     assert results.campaign.material.alpha is None
     assert replay(results, 1, 0).response.force == pytest.approx(stiff)
+
+
+def test_a_measured_specimen_cannot_be_replayed(tmp_path):
+    add(tmp_path / "lab.zarr", specimen("a", 30))
+    with pytest.raises(InputError, match="replay: needs a simulated store"):
+        replay(crushband.open(tmp_path / "lab.zarr"), 0, 0)
 
 
 def test_parameters_are_correlated_as_asked():
