@@ -3,10 +3,9 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, Protocol, TextIO
 from xml.etree import ElementTree
 
-import meshio
 import numpy as np
 import pandas as pd
 
@@ -14,9 +13,25 @@ from ensemble.campaign.geometry import Geometry
 from ensemble.store.layout import PENDING
 from ensemble.store.reader import Contents
 from fem.material.constants import FIELD_PARAMETERS
-from fem.nonlinear.solve import Snapshot
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Snapshot(Protocol):
+    """The fields at one step, from a solve or from a store."""
+
+    @property
+    def displacement(self) -> np.ndarray: ...
+    @property
+    def nonlocal_ratio(self) -> np.ndarray: ...
+    @property
+    def volume_ratio(self) -> np.ndarray: ...
+
+
+class _Stored(NamedTuple):
+    displacement: np.ndarray
+    nonlocal_ratio: np.ndarray
+    volume_ratio: np.ndarray
 
 
 def output_path(path: str | os.PathLike[str]) -> Path:
@@ -49,7 +64,7 @@ def stored_snapshots(contents: Contents, case: int, index: int) -> dict[int, Sna
     u, smooth, ratio = (contents.read(name, case, np.array([index]))[0] for name in names)
     (vertices, axes), cells = geometry.points.shape, len(geometry.cells)
     return {
-        step: Snapshot(u[at, :vertices, :axes], smooth[at, :vertices], ratio[at, :cells])
+        step: _Stored(u[at, :vertices, :axes], smooth[at, :vertices], ratio[at, :cells])
         for at, step in enumerate(steps)
         if np.isfinite(ratio[at, 0])
     }
@@ -94,6 +109,8 @@ def save_series(
     stations: Sequence[float] | np.ndarray,
 ) -> None:
     """A .pvd file and a folder of .vtu files. Time is the distance travelled, so cycles run on."""
+    import meshio
+
     path = output_path(path)
     path.with_suffix("").mkdir(exist_ok=True)
     travel = np.cumsum(np.abs(np.diff(stations, prepend=0)))

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from uq import intervals
 from uq.intervals import Estimate
@@ -21,7 +21,7 @@ def unpaired_means(ours: np.ndarray, theirs: np.ndarray, level: float) -> Estima
     if not variances.any():
         return Estimate(gap, gap, gap)
     freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
-    margin = float(stats.t.ppf((1 + level) / 2, freedom) * math.sqrt(variances.sum()))
+    margin = float(scipy.stats.t.ppf((1 + level) / 2, freedom) * math.sqrt(variances.sum()))
     return Estimate(gap, gap - margin, gap + margin)
 
 

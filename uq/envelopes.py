@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, stats
+import scipy
 
 from uq.intervals import mean_margins, tolerance_size
 
@@ -39,7 +39,7 @@ def pointwise(curves: np.ndarray, level: float) -> Envelope:
 def pointwise_prediction(curves: np.ndarray, level: float) -> Envelope:
     """Holds the next specimen at any one point, if specimens scatter normally there."""
     count, center = len(curves), curves.mean(axis=0)
-    factor = stats.t.ppf((1 + level) / 2, count - 1) * math.sqrt(1 + 1 / count)
+    factor = scipy.stats.t.ppf((1 + level) / 2, count - 1) * math.sqrt(1 + 1 / count)
     margin = factor * curves.std(axis=0, ddof=1)
     return Envelope(center - margin, center, center + margin)
 
@@ -49,7 +49,7 @@ def whole_mean(curves: np.ndarray, level: float) -> Envelope:
     count, center = len(curves), curves.mean(axis=0)
     free = ~_pinned(curves)
     if count < _BOOTSTRAP_FROM:
-        critical = stats.t.ppf(1 - (1 - level) / (2 * max(free.sum(), 1)), count - 1)
+        critical = scipy.stats.t.ppf(1 - (1 - level) / (2 * max(free.sum(), 1)), count - 1)
     else:
         critical = _bootstrap_critical(curves[:_BOOTSTRAP_UP_TO], free, level)
     margin = free * critical * _scale(curves.std(axis=0, ddof=1)) / math.sqrt(count)
@@ -66,14 +66,16 @@ def tolerance(curves: np.ndarray, level: float, content: float) -> Envelope:
     """Holds `content` of all specimens' whole curves, with confidence `level`."""
     shaping = _shaping_count(len(curves), curves_needed("tolerance", level, content))
     ranked = len(curves) - shaping
-    return _ranked(curves, shaping, min(int(stats.binom.ppf(level, ranked, content)) + 1, ranked))
+    return _ranked(
+        curves, shaping, min(int(scipy.stats.binom.ppf(level, ranked, content)) + 1, ranked)
+    )
 
 
 def band_depth(curves: np.ndarray) -> np.ndarray:
     """Modified band depth: how often a curve lies between two others, averaged along it."""
     count = len(curves)
-    below = stats.rankdata(curves, "min", axis=0) - 1.0
-    above = count - stats.rankdata(curves, "max", axis=0).astype(float)
+    below = scipy.stats.rankdata(curves, "min", axis=0) - 1.0
+    above = count - scipy.stats.rankdata(curves, "max", axis=0).astype(float)
     return 1 - (below * (below - 1) + above * (above - 1)).mean(axis=1) / (count * (count - 1))
 
 
@@ -93,7 +95,7 @@ def _scale(spread: np.ndarray) -> np.ndarray:
     Just before the sample's earliest drop, the spread is tiny though the population's is not.
     """
     width = 2 * math.ceil(_REACH * spread.shape[-1]) + 1
-    return np.maximum(spread, _BORROWED * ndimage.maximum_filter1d(spread, width, axis=-1))
+    return np.maximum(spread, _BORROWED * scipy.ndimage.maximum_filter1d(spread, width, axis=-1))
 
 
 def _pinned(curves: np.ndarray) -> np.ndarray:
@@ -104,10 +106,14 @@ def _pinned(curves: np.ndarray) -> np.ndarray:
     tied = np.ptp(curves, axis=0) == 0
     if tied.all() or not tied.any():
         return tied
-    nearest = ndimage.distance_transform_edt(tied, return_distances=False, return_indices=True)[0]
+    nearest = scipy.ndimage.distance_transform_edt(
+        tied, return_distances=False, return_indices=True
+    )[0]
     return (
         tied
-        & (stats.median_abs_deviation(curves[:, nearest[tied]], axis=0) > 0)[np.cumsum(tied) - 1]
+        & (scipy.stats.median_abs_deviation(curves[:, nearest[tied]], axis=0) > 0)[
+            np.cumsum(tied) - 1
+        ]
     )
 
 

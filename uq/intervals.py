@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 
 class Estimate(NamedTuple):
@@ -29,7 +29,7 @@ def mean_margins(values: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarr
     deviations = values - values.mean(axis=0)
     spread = values.std(axis=0, ddof=1)
     skew = ((deviations / np.where(spread > 0, spread, 1)) ** 3).mean(axis=0)
-    student = stats.t.ppf((1 + level) / 2, count - 1)
+    student = scipy.stats.t.ppf((1 + level) / 2, count - 1)
     bend = np.maximum(np.abs(skew) / (3 * math.sqrt(count)), 1e-6)
     # Past this point the cube root flattens, and more skew would give a shorter interval.
     bend = np.minimum(bend, 0.3 / student)
@@ -96,18 +96,18 @@ def _spread_factors(scores: np.ndarray, influence: np.ndarray, level: float, tem
     freedom, tail = len(scores) - 1, (1 - level) / 2
     skew = np.sum(scores**3) * len(scores) / (freedom * max(freedom - 1, 1))
     freedoms = np.array([freedom, freedom / (1 + skew**2 + 4 / len(scores))])
-    low, high = np.sqrt(freedoms / stats.chi2.ppf([1 - tail, tail], freedoms))
+    low, high = np.sqrt(freedoms / scipy.stats.chi2.ppf([1 - tail, tail], freedoms))
     below, above = mean_margins(influence, level)
     high = max(float(high), math.exp(above))
     if tempered and freedom >= 2:
-        high = min(high, math.sqrt(2 / stats.chi2.ppf(tail, 2)))
+        high = min(high, math.sqrt(2 / scipy.stats.chi2.ppf(tail, 2)))
     return min(float(low), math.exp(-below)), high
 
 
 def quantile(values: np.ndarray, share: float, level: float = 0.95) -> Estimate:
     """A quantile between two order statistics, which holds for any distribution."""
     ordered = np.concatenate([[-math.inf], np.sort(values), [math.inf]])
-    low, high = stats.binom.ppf([(1 - level) / 2, (1 + level) / 2], len(values), share).astype(int)
+    low, high = scipy.stats.binom.ppf([(1 - level) / 2, (1 + level) / 2], len(values), share).astype(int)
     return Estimate(
         float(np.quantile(values, share)), float(ordered[low]), float(ordered[high + 1])
     )
@@ -116,8 +116,8 @@ def quantile(values: np.ndarray, share: float, level: float = 0.95) -> Estimate:
 def probability(happened: np.ndarray, level: float = 0.95) -> Estimate:
     """The share of true values, with the exact Clopper-Pearson interval."""
     count, hits, tail = len(happened), int(np.sum(happened)), (1 - level) / 2
-    lower = stats.beta.ppf(tail, hits, count - hits + 1) if hits else 0.0
-    upper = stats.beta.ppf(1 - tail, hits + 1, count - hits) if hits < count else 1.0
+    lower = scipy.stats.beta.ppf(tail, hits, count - hits + 1) if hits else 0.0
+    upper = scipy.stats.beta.ppf(1 - tail, hits + 1, count - hits) if hits < count else 1.0
     return Estimate(hits / count, float(lower), float(upper))
 
 
@@ -135,8 +135,8 @@ def allowable(values: np.ndarray, content: float, level: float = 0.95) -> Estima
     if count < 2:
         return Estimate(math.nan, -math.inf, math.inf)
     if count >= tolerance_size(content, level):
-        bound = np.sort(values)[max(int(stats.binom.ppf(1 - level, count, 1 - content)) - 1, 0)]
+        bound = np.sort(values)[max(int(scipy.stats.binom.ppf(1 - level, count, 1 - content)) - 1, 0)]
     else:
-        factor = stats.nct.ppf(level, count - 1, stats.norm.ppf(content) * math.sqrt(count))
+        factor = scipy.stats.nct.ppf(level, count - 1, scipy.stats.norm.ppf(content) * math.sqrt(count))
         bound = values.mean() - factor / math.sqrt(count) * values.std(ddof=1)
     return Estimate(float(bound), float(bound), math.inf)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from uq.curves import area, crossing, interpolate
 
@@ -78,7 +78,7 @@ def _modulus(strain: np.ndarray, stress: np.ndarray) -> np.ndarray:
 def _densification(strain: np.ndarray, stress: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The largest energy over peak stress so far, and its strain, if the curve goes on past it."""
     highest = np.maximum.accumulate(stress, axis=1)
-    energy = cumulative_trapezoid(stress, strain, initial=0)
+    energy = scipy.integrate.cumulative_trapezoid(stress, strain, initial=0)
     efficiency = energy / np.where(highest <= 0, np.inf, highest)
     best = efficiency.max(axis=1)
     passed = efficiency[:, -1] < _PAST_THE_BEST * best

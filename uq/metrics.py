@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from uq import lab_metrics
 from uq.curves import by_extent, crossing, falls, interpolate
@@ -205,7 +205,7 @@ def _plateau(
         gap = np.where(stiffness > slope, stiffness - slope, np.nan)
         found.values["onset_load"] = stiffness * (level - slope * middle) / gap
         found.lack("the plateau is steeper than the initial line", "onset_load")
-    energy = cumulative_trapezoid(f, x, initial=0)[:, last:]
+    energy = scipy.integrate.cumulative_trapezoid(f, x, initial=0)[:, last:]
     best = last + (energy / np.maximum.accumulate(f, axis=1)[:, last:]).argmax(axis=1)
     found.values["densification_displacement"] = np.where(best < len(x) - 1, x[best], np.nan)
     return found.lack("the path ends before densification", "densification_displacement")

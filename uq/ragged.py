@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
 from uq import envelopes
 from uq.envelopes import Envelope
@@ -50,14 +50,16 @@ def whole_mean(curves: np.ndarray, level: float) -> Envelope:
 
     def excess(log_tail: float) -> float:
         tail, nu = math.exp(log_tail), freedom[1:]
-        critical = stats.t.isf(tail / 2, nu)
+        critical = scipy.stats.t.isf(tail / 2, nu)
         exits = turns / math.pi * (1 + critical**2 / nu) ** ((1 - nu) / 2)
         return tail + np.minimum(exits, tail).sum() - (1 - level)
 
     bonferroni = math.log((1 - level) / free.sum())
-    tail = math.exp(optimize.brentq(excess, bonferroni - 0.1, math.log(1 - level) + 0.1, xtol=1e-3))
+    tail = math.exp(
+        scipy.optimize.brentq(excess, bonferroni - 0.1, math.log(1 - level) + 0.1, xtol=1e-3)
+    )
     margin = spread.copy()
-    margin[free] *= stats.t.isf(tail / 2, freedom) / np.sqrt(count[free])
+    margin[free] *= scipy.stats.t.isf(tail / 2, freedom) / np.sqrt(count[free])
     return Envelope(center - margin, center, center + margin)
 
 

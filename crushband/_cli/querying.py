@@ -37,7 +37,11 @@ def print_status(results: "crushband.Results") -> None:
         return _print_specimens(results)
     print_frame(results.status())
     if len(failures := tables.failures(contents_of(results))):
-        print(f"\n{len(failures)} failed; `crushband run --retry-failed` solves them again")
+        is_final = (failures["status"] == "self_contact").all()
+        print(
+            f"\n{len(failures)} failed"
+            + "; `crushband run --retry-failed` solves them again" * (not is_final)
+        )
         print_frame(failures.head(_FAILURES_SHOWN))
 
 
@@ -80,7 +84,7 @@ def _print_statistics(results: "crushband.Results", query: "Query", rows: list) 
         ):
             break
         columns.pop()
-    print(f"Brackets are {100 * query.level:g}% confidence intervals.")
+    print_wrapped(digest.brackets(query.level))
     for note in digest.preamble(samples):
         print_wrapped(note)
     common = [

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ensemble.analysis.controls import Controls
 from ensemble.analysis.samples import Sample
 from uq import bands
 from uq.errors import InputError
@@ -25,6 +24,8 @@ def band(
     found = bands.band(curves, kind, level, content=content, partial=samples[0].is_measured)
     found = found.drop_vars("excluded")
     if control_variates:
+        from ensemble.analysis.controls import Controls  # it may load the solver
+
         curves = _stacked(samples, [Controls(sample).curves() for sample in samples])
         sharper = bands.band(curves, kind, level)
         for name in _LINES:

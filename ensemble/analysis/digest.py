@@ -55,6 +55,13 @@ def by_metric(
             yield _digest(title, "case", lines, statistics, samples, in_words=False)
 
 
+def brackets(level: float) -> str:
+    return (
+        f"Brackets are {100 * level:g}% confidence intervals. They are left out if narrower than "
+        "the last digit, or if too few specimens leave them no end."
+    )
+
+
 def preamble(samples: Sequence[Sample]) -> list[str]:
     """What holds for all of the tables."""
     unknowns = "Intervals include what the calibration does not know, which only more tests shrink."

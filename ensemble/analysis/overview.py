@@ -143,6 +143,8 @@ def description(samples: Sequence[Sample]) -> str:
         return f"{counted(finished, 'measured specimen')}{cases}, in compression."
     kinds = dict.fromkeys(case.settings.loading.kind.replace("_", " ") for case in contents.cases)
     shapes = dict.fromkeys(_shape(sample) for sample in samples)
+    failed = sum(len(sample.failed) for sample in samples)
+    cases += f", and {failed:,} that failed" * bool(failed)
     text = f"{counted(finished, 'simulated specimen')}{cases}: {listed(kinds)}"
     text += f", {listed(shapes)}." if len(shapes) <= 2 else "."
     return text + " Forces are divided by the shear modulus μ." * (not samples[0].case.units)

@@ -7,8 +7,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from ensemble.analysis import banding, overview, sensitivity, statistics, tables
-from ensemble.analysis.controls import Controls
+from ensemble.analysis import banding, overview, statistics, tables
 from ensemble.analysis.samples import MetricOptions, Sample, metric_names
 from ensemble.analysis.statistics import Row
 from ensemble.campaign.campaign import Campaign
@@ -108,6 +107,8 @@ class Results:
         """
         require_share("level", level)
         require_simulated(self, "sensitivity")
+        from ensemble.analysis import sensitivity  # like the controls, it is slow to import
+
         return sensitivity.sensitivity(self._samples, level, along_curve)
 
     @cached_property
@@ -157,6 +158,8 @@ def statistic_rows(results: Results, level: float, control_variates: bool = Fals
     rows = statistics.summary_rows(samples, level)
     is_kept = results.campaign.sampling.control_variates
     if control_variates or is_kept or (precision and precision.control_variates):
+        from ensemble.analysis.controls import Controls
+
         rows += [row for sample in samples for row in Controls(sample).rows(level)]
     return rows
 

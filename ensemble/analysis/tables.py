@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from ensemble.analysis import specimens
-from ensemble.analysis.precision import achieved
 from ensemble.analysis.samples import Sample, lab_names, metric_names
 from ensemble.analysis.statistics import swept
 from ensemble.campaign.plan import uncertain_keys
@@ -86,6 +85,8 @@ def _case_caveats(sample: Sample) -> Iterator[str]:
                 'was asked for; normalization = "exact" removes the gap'
             )
     if (precision := campaign.precision) and sample.rows.size:
+        from ensemble.analysis.precision import achieved  # it may load the solver
+
         width = achieved(sample, precision)[0].half_width
         if not width <= precision.half_width:
             yield (

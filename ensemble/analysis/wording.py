@@ -28,8 +28,8 @@ _LENGTHS = {"material.nonlocal_length", "loading.radius", "loading.path", "mesh.
     f"specimen.{side}" for side in ("width", "height", "depth")
 }
 _STRESSES = {f"material.{name}" for name in ("mu", "kappa", "alpha", "c", "d")}
-_FINEST = 3e-5
-"""An interval narrower than this share of its estimate would not show in five digits."""
+_FINEST = 3e-4
+"""A narrower interval, as a share of its estimate's leading place, would take six digits."""
 _LONGEST_VALUE = 40
 
 
@@ -98,10 +98,8 @@ def rounded(estimate: float, lower: float, upper: float, digits: int = 4) -> lis
     reaches = [abs(end - estimate) for end in (lower, upper) if math.isfinite(end)]
     size = max((abs(each) for each in values if math.isfinite(each)), default=0.0)
     reach = sum(reaches) / len(reaches) if reaches else 0.0
-    if not reach > size * _FINEST:
-        return [
-            number(each if math.isinf(each) else estimate, digits + bool(reach)) for each in values
-        ]
+    if not (reach > 0 and reach >= _FINEST * 10.0 ** math.floor(math.log10(size))):
+        return [number(each if math.isinf(each) else estimate, digits) for each in values]
     place = math.floor(math.log10(reach / 3))  # the half-width reads as 3 to 29 in the last place
     if lower * upper > 0 and estimate:  # a lopsided interval must leave its estimate two digits
         place = min(place, math.floor(math.log10(abs(estimate))) - 1)

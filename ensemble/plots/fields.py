@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.animation import PillowWriter
@@ -13,18 +14,21 @@ from matplotlib.tri import Triangulation
 
 from ensemble.analysis.results import Results, require_simulated, sample_of
 from ensemble.analysis.samples import Sample
-from ensemble.analysis.wording import key_label, percent
+from ensemble.analysis.wording import key_unit, percent
+from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
-from ensemble.export import output_path, stored_material, stored_snapshots
+from ensemble.campaign.plan import uncertain_keys
+from ensemble.export import Snapshot, output_path, stored_material, stored_snapshots
 from ensemble.plots import canvas, solids
-from ensemble.replay import Replay
-from ensemble.specimen import Specimen
 from fem.material.constants import FIELD_PARAMETERS
-from fem.nonlinear.solve import Snapshot
 from uq.errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    from ensemble.replay import Replay
 
 _MOST_FRAMES = 100
 _VOLUME_LABEL = "Volume ratio J"
+_SYMBOLS = dict(zip(FIELD_PARAMETERS, "μκαβ", strict=True))
 _VOLUME_RANGE = (0.15, 1.05)
 
 
@@ -51,7 +55,8 @@ def material_field(
     else:
         mesh = Triangulation(*geometry.points.T, triangles=geometry.cells)
         image = ax.tripcolor(mesh, values, shading="gouraud", rasterized=True)
-    label = key_label(f"material.{parameter}", sample.case.units)
+    unit = key_unit(f"material.{parameter}", sample.case.units)
+    label = f"Constant {_SYMBOLS[parameter]}" + f" ({unit})" * bool(unit)
     canvas.figure_of(ax).colorbar(image, ax=ax, label=label, shrink=0.75, format="%.6g")
     ax.set_aspect("equal")
     ax.set_axis_off()
@@ -73,15 +78,15 @@ def deformed(
     if not -len(snapshots) <= snapshot < len(snapshots):
         raise InputError(f"snapshot: this specimen has {len(snapshots)}, counted from 0")
     inputs = sample.contents.read("inputs", case, np.array([realization]))[0].tolist()
-    keys = sample.contents.raw["input"].values
-    drawn = Specimen(sample.case, realization, dict(zip(keys, inputs, strict=True))).drawn
+    own = dict(zip(uncertain_keys(results.campaign), inputs, strict=True))
+    drawn = Case(sample.case.values, fixed(sample.case.settings, own), sample.case.geometry)
     image = _draw(ax, drawn, *list(snapshots.items())[snapshot], _view(drawn, snapshots.values()))
     if colorbar:
         canvas.figure_of(ax).colorbar(image, ax=ax, label=_VOLUME_LABEL, shrink=0.75)
     return ax
 
 
-def animate(replay: Replay, path: Path) -> None:
+def animate(replay: "Replay", path: Path) -> None:
     """A GIF of the specimen beside its curve."""
     case, snapshots = replay.specimen.drawn, replay.response.snapshots
     across, up = canvas.curve_scales(case, [case])

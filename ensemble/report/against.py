@@ -25,7 +25,7 @@ def opening(by_case: Sequence[Sequence[Pair]]) -> list[Block]:
     best = _closest(by_case)
     sentences = list(_findings(best))
     if len(by_case) > 1 or len(by_case[0]) > 1:
-        sentences.insert(0, f"The closest match is {_names(best)}. The others are below.")
+        sentences.insert(0, f"This is the closest pair of cases: {_names(best)}.")
     return [Grid([_picture(best), Bullets(sentences, "Findings")]), _metrics(best)]
 
 
@@ -77,7 +77,7 @@ def _findings(pair: Pair) -> Iterator[str]:
     else:
         yield (
             f"{subject} differs from the tests by more than their scatter over "
-            f"{percent(_outside(pair))} of the strains {reach}."
+            f"{percent(_outside(pair))} of the curve {reach}."
         )
         yield from _stretches(pair)
     ours, theirs = pair.scatters

@@ -46,7 +46,7 @@ def statistics(results: Results) -> list[Block]:
     if max(len(sample.rows) for sample in samples) < 2:
         columns = ["mean"]
     shown = spread(samples, _MOST_TABLES)
-    notes = ["Brackets are 95% confidence intervals.", *digest.preamble(samples)]
+    notes = [digest.brackets(0.95), *digest.preamble(samples)]
     if "b_basis" in columns:
         notes.append("90% of specimens exceed the B basis, with 95% confidence.")
     if len(shown) < len(samples):

@@ -13,6 +13,7 @@ from ensemble.analysis.results import Results, samples_of
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.statistics import metric_rows
 from ensemble.campaign.case import Case
+from ensemble.export import stored_snapshots
 from ensemble.plots import canvas, curves, fields, trends
 from ensemble.report.frame import Block, Grid, Picture, Text, chart, picture
 from ensemble.store.damage import DamagedStore
@@ -104,7 +105,9 @@ def telling_snapshots(case: Case) -> list[int]:
 
 def field_pictures(results: Results) -> list[Block]:
     samples = samples_of(results)
-    stored = [each for each in samples if each.case.snapshot_steps and len(each.rows)]
+    stored = [
+        each for each in samples if each.case.snapshot_steps and len(each.rows) + len(each.failed)
+    ]
     if not stored:
         return []
     shown = telling_cases(stored, _MOST_FIELD_CASES)
@@ -116,17 +119,28 @@ def field_pictures(results: Results) -> list[Block]:
         note += " In 3D the nearest quarter is cut away."
     note += f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
     pictures = [each for sample in shown for each in _specimens(results, sample)]
+    if not pictures:
+        return []
     is_long = max(len(telling_snapshots(sample.case)) for sample in shown) > 1
     return [Text(note, quiet=True), Grid(pictures, 1 if is_long else 2)]
 
 
+def _pictured(sample: Sample) -> dict[str, tuple[int, list[int]]]:
+    """Each role's realization, and which of its snapshots to show."""
+    if not len(sample.rows):
+        reached = len(stored_snapshots(sample.contents, sample.number, sample.failed[0]))
+        return {"a failed": (sample.failed[0], spread(range(reached), 4))} if reached else {}
+    force, snapshots = sample.force[:_MOST_RANKED], telling_snapshots(sample.case)
+    if len(force) <= 2:
+        return {"the first": (sample.rows[0], snapshots)}
+    first, *_, last = sample.rows[np.argsort(-envelopes.band_depth(force), kind="stable")]
+    return {"the most typical": (first, snapshots), "the least typical": (last, snapshots)}
+
+
 def _specimens(results: Results, sample: Sample) -> Iterator[Picture]:
-    force, disorder = sample.force[:_MOST_RANKED], sample.case.settings.heterogeneity
-    order = np.argsort(-envelopes.band_depth(force), kind="stable") if len(force) > 2 else [0]
-    roles = ("the most typical", "the least typical") if len(order) > 1 else ("one",)
-    snapshots, size = telling_snapshots(sample.case), (2.8, _panel_height(sample.case))
+    disorder, size = sample.case.settings.heterogeneity, (2.8, _panel_height(sample.case))
     parameter = disorder.parameters[-1] if disorder and disorder.parameters else "kappa"
-    for role, index in zip(roles, spread(sample.rows[order].tolist(), 2), strict=True):
+    for role, (index, snapshots) in _pictured(sample).items():
         first, *others = canvas.panels(1 + len(snapshots), 1 + len(snapshots), size)
         place = {"case": sample.number, "realization": index}
         fields.material_field(results, parameter, ax=first, **place)

@@ -57,7 +57,9 @@ def write_report(
 def _warnings(samples: Sequence[Sample]) -> list[str]:
     contents, notes = samples[0].contents, tables.caveats(samples)
     notes += [] if contents.is_measured else doubts(contents.campaign, contents.cases)
-    return [capital(note).rstrip(".") + "." for note in notes]
+    # A note may start with a file or a key, which keeps its case.
+    notes = [capital(note) if note.split()[0].isalpha() else note for note in notes]
+    return [note.rstrip(".") + "." for note in notes]
 
 
 def _alert(notes: Sequence[str]) -> Alert:
@@ -70,7 +72,7 @@ def _alert(notes: Sequence[str]) -> Alert:
 def _opening(results: Results) -> list[Block]:
     samples = samples_of(results)
     if not any(len(sample.rows) for sample in samples):
-        return [Text("No realization has finished.")]
+        return _unfinished(results)
     shown = overview.telling_cases(samples)
     some = f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
     # A band around a handful of simulated specimens is too wide to show anything.
@@ -84,6 +86,8 @@ def _opening(results: Results) -> list[Block]:
         if len(samples) == 1
         else "Means, with their 95% confidence intervals in brackets."
     )
+    if max(len(sample.rows) for sample in samples) < 2:
+        caption = ""
     return [
         Grid([curves, Bullets(list(summary.findings(samples)), "Findings")]),
         Table(
@@ -91,6 +95,19 @@ def _opening(results: Results) -> list[Block]:
             caption + some.replace(".", ", and all are below."),
         ),
     ]
+
+
+def _unfinished(results: Results) -> list[Block]:
+    samples, findings = samples_of(results), ["No realization has finished."]
+    failures = tables.failures(samples[0].contents)
+    if not len(failures):
+        return [Text(findings[0])]
+    for status, alike in failures.groupby("status"):
+        findings.append(
+            f"{len(alike)} ended as `{status}`. The first says: {alike['message'].iloc[0]}"
+        )
+    figures.draw_curves(results, None, overview.telling_cases(samples), ax := chart(5.8, 3.5))
+    return [Grid([picture(ax, "The curves, as far as they got."), Bullets(findings, "Findings")])]
 
 
 def _sections(results: Results, notes: Sequence[str]) -> list[Section]:

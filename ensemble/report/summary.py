@@ -16,19 +16,23 @@ from uq.intervals import Estimate
 
 _METRICS = 4
 _NAMED_CASES = 3
+_SAME = "Between the same cases, "
 _NEGLIGIBLE = 0.005
 
 
 def findings(samples: Sequence[Sample]) -> Iterator[str]:
     names, said = headline_metrics(samples), list[str]()
-    sentences, unclear = [], []
+    sentences, unclear = list[str](), []
     for name in names[: _METRICS if len(samples) > 1 else 2]:
         found = extremes(samples, name)
         if len(found.rows) > 1 and not found.any_differ and not _is_flat(found):
             unclear.append(_span(samples, found))
         else:
             sentence, said = _metric(samples, found, said)
-            sentences.append(sentence)
+            if sentences and sentences[-1].startswith(_SAME) and sentence.startswith(_SAME):
+                sentences[-1] = f"{sentences[-1][:-1]}, and {sentence.removeprefix(_SAME)}"
+            else:
+                sentences.append(sentence)
     if unclear:
         sentences.append(f"Chance could explain how the cases differ in {listed(unclear)}.")
     # Disorder decides whether there is a limit load, but a lab asks for the plateau first.
@@ -115,7 +119,7 @@ def _metric(samples: Sequence[Sample], ends: Extremes, said: list[str]) -> tuple
     if (trend := _directions(samples, metric, ("rises", "falls"))) or not ends.differ:
         return capital(f"{name} ranges from {first} to {last}{unit}.{trend}"), []
     if places == said and verb != "ranges":
-        return f"Between the same cases, {name} {verb} from {first} to {last}{unit}.", places
+        return f"{_SAME}{name} {verb} from {first} to {last}{unit}.", places
     start, end = (f"at {place}" if len(keys) == 1 else f"({place})" for place in places)
     return capital(f"{name} {verb} from {first}{unit} {start} to {last}{unit} {end}."), places
 
