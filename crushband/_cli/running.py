@@ -53,10 +53,12 @@ def run(
     where = resources_from(workers, scheduler, cluster, wait)
     if dry_run:
         queue = where.queue
-        table = cost.costs(runner.checked_plan(chosen))
+        plan = runner.checked_plan(chosen)
+        table = cost.costs(plan)
         print_frame(table)
         print(cost.total(table, queue.jobs * queue.cores if queue else workers))
         if queue:
+            queue.check_memory(cost.peak_memory(plan))
             print(f"\n{queue.jobs} jobs of:\n{queue.script(chosen.name)}")
         return
     out = out or re.sub(r"\.toml$", "", Path(campaign).name) + ".zarr"

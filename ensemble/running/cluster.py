@@ -21,7 +21,7 @@ from distributed.system import MEMORY_LIMIT
 from ensemble import versions
 from ensemble.running.fetching import unreachable
 from ensemble.running.notices import Wait, duration
-from ensemble.running.roster import in_background
+from ensemble.running.roster import USABLE_MEMORY, in_background
 from ensemble.running.signals import handling
 from ensemble.running.stops import GO_ON, ClusterLost, RunStopped
 from uq.errors import InputError
@@ -45,7 +45,9 @@ def stop_if_importing_main() -> None:
 
 
 def default_workers(bytes_per_solve: float, solves: float) -> int:
-    return int(max(1, min(CPU_COUNT, solves, 0.8 * MEMORY_LIMIT // bytes_per_solve)))
+    return int(
+        max(1, min(CPU_COUNT, solves, USABLE_MEMORY * MEMORY_LIMIT // max(bytes_per_solve, 1)))
+    )
 
 
 @contextmanager

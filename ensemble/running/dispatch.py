@@ -47,7 +47,7 @@ class Dispatcher:
         self._client, self._work = site.client, work
         self._walltime = site.fleet.walltime if site.fleet else None
         self._roster, self._fetcher = Roster(site.client), Fetcher(site.client)
-        self.staff = Staffing(self._roster, site.fleet, site.patience)
+        self.staff = Staffing(self._roster, site)
         self._tickets: dict[str, Ticket] = {}
         self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._landed: set[str] = set()

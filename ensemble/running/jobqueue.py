@@ -18,6 +18,7 @@ from ensemble.campaign.messages import explain
 from ensemble.campaign.sections import Count, Section
 from ensemble.running.batch import Pbs, Slurm
 from ensemble.running.fleet import Fleet
+from ensemble.running.roster import USABLE_MEMORY
 from uq.errors import InputError
 
 
@@ -70,7 +71,7 @@ class JobQueue(Section):
 
     def check_memory(self, bytes_per_solve: float) -> None:
         """Refuse now what the workers would refuse after hours in the queue."""
-        needed = self.cores * bytes_per_solve / 0.8  # Dask pauses a worker at 80% of its share
+        needed = self.cores * bytes_per_solve / USABLE_MEMORY
         if parse_bytes(self.memory) < needed:
             raise InputError(
                 f"cluster: memory = {self.memory} is for a whole job, and {self.cores} cores "

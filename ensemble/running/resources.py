@@ -21,6 +21,7 @@ class Site:
     client: Client
     fleet: Fleet | None
     patience: float
+    bytes_per_solve: float
 
 
 @dataclass
@@ -82,8 +83,8 @@ class Resources:
                     client = hold.stack.enter_context(self._connect(bytes_per_solve, solves))
                     fleet = None
                     cluster.check_versions(client)
-                hold.site = Site(client, fleet, self.patience)
-            yield hold.site
+                hold.site = Site(client, fleet, self.patience, bytes_per_solve)
+            yield replace(hold.site, bytes_per_solve=bytes_per_solve)
 
     def _connect(self, bytes_per_solve: float, solves: float) -> AbstractContextManager[Client]:
         if self.client is not None:

@@ -13,6 +13,7 @@ from distributed import Client, Scheduler
 from ensemble.running.notices import Wait, duration
 from ensemble.running.stops import ClusterLost
 
+USABLE_MEMORY = 0.8  # Dask pauses a worker at this share of its limit
 _CALL_SECONDS = 1
 _SILENT_SECONDS = 300  # as long as Dask gives a worker, by default
 # Some versions of Dask list only five workers unless asked for all, and older ones cannot be asked.
@@ -41,11 +42,7 @@ class Member:
     heartbeat: float
     """By the scheduler's clock, which may differ from ours."""
     heard: float
-    joined: float
-
-    @property
-    def silence(self) -> float:
-        return time.monotonic() - self.heard
+    silence: float
 
     @property
     def is_dead(self) -> bool:
@@ -97,14 +94,15 @@ class Roster:
         members = {}
         for address, each in workers.items():
             old, heartbeat = before.get(address), each["last_seen"]
+            heard = old.heard if old and old.heartbeat == heartbeat else self._asked
             members[address] = Member(
                 str(each["name"]),
                 each["nthreads"],
                 each["status"],
                 each["memory_limit"] or 0,
                 heartbeat,
-                old.heard if old and old.heartbeat == heartbeat else now,
-                old.joined if old else now,
+                heard,
+                self._asked - heard,
             )
         self.members, self.held_up, self.as_of = members, held_up, self._asked
         self._next = now + _CALL_SECONDS * max(1, len(workers) / 200)  # the answer grows with them

@@ -9,6 +9,7 @@ from distributed import Client
 from distributed.deploy import Cluster
 
 from ensemble import versions
+from ensemble.analysis.cheap import cheap_job
 from ensemble.analysis.precision import check_precision
 from ensemble.analysis.results import Results
 from ensemble.campaign.campaign import Campaign
@@ -108,7 +109,8 @@ class _Realizations:
 
     def _job(self, case: int, index: int) -> Job:
         inputs = dict(zip(self._keys, self._plan.inputs[index].tolist(), strict=True))
-        return Job(case, self._cases[case], index, inputs, versions.installed())
+        cheap = cheap_job(self._plan.campaign, self._cases[case], index, inputs)
+        return Job(case, self._cases[case], index, inputs, versions.installed(), cheap)
 
 
 def _name(job: Job) -> str:

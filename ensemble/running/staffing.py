@@ -2,10 +2,10 @@
 
 import time
 
-from ensemble.running.fleet import Fleet
 from ensemble.running.notices import Wait, say
 from ensemble.running.progress import COMPILING
-from ensemble.running.roster import Member, Roster
+from ensemble.running.resources import Site
+from ensemble.running.roster import USABLE_MEMORY, Member, Roster
 from ensemble.running.stops import ClusterLost
 
 _QUIET_SECONDS = 60
@@ -14,8 +14,9 @@ _SHARED_SECONDS = 86_400
 
 
 class Staffing:
-    def __init__(self, roster: Roster, fleet: Fleet | None, patience: float) -> None:
-        self._roster, self._fleet, self._patience = roster, fleet, patience
+    def __init__(self, roster: Roster, site: Site) -> None:
+        self._roster, self._fleet, self._patience = roster, site.fleet, site.patience
+        self._needed = site.bytes_per_solve
         self._for_workers, self._for_a_turn = Wait(), Wait()
         self._quiet: set[str] = set()
         self.stages: dict[str, str] = {}
@@ -27,6 +28,7 @@ class Staffing:
     def review(self, busy: set[str], last_news: float) -> None:
         """`busy` are the workers with a task of ours in hand. A pause lets that one finish."""
         members = self._roster.members
+        self._check_memory(members)
         able = {
             address: member.threads
             for address, member in members.items()
@@ -59,6 +61,15 @@ class Staffing:
             max(self._patience, _SHARED_SECONDS),
         ):
             raise ClusterLost("no worker has been free for this run; try later, or raise --wait")
+
+    def _check_memory(self, members: dict[str, Member]) -> None:
+        """From here, since a worker that is too small may die before it can say so."""
+        for member in members.values():
+            if 0 < (usable := USABLE_MEMORY * member.memory_limit) < self._needed:
+                raise ClusterLost(
+                    f"a worker may use {usable / 1e6:.0f} MB, and a solve on this mesh takes about "
+                    f"{self._needed / 1e6:.0f} MB; start fewer workers, or give them more memory"
+                )
 
     def _absence(self, members: list[Member]) -> tuple[str, str]:
         if paused := [member for member in members if member.status == "paused"]:

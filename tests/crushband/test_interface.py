@@ -3,6 +3,7 @@ import ast
 import pytest
 
 import crushband
+from ensemble import versions
 from tests.support import ROOT
 
 MAY_IMPORT = {
@@ -21,6 +22,17 @@ def test_released_names_stay():
     assert all(callable(getattr(crushband, name)) for name in released.split())
     plots = "bands convergence curves deformed heat_map material_field sensitivity trend"
     assert all(callable(getattr(crushband.plot, name)) for name in plots.split())
+
+
+def test_every_public_name_loads():
+    assert all(getattr(crushband, name) for name in crushband.__all__)
+
+
+def test_a_missing_pymetis_is_no_mismatch_but_a_missing_numba_is():
+    ours = versions.installed() | {"pymetis": "2025.2"}
+    assert not versions.mismatches(ours, ours | {"pymetis": versions.MISSING})
+    assert "pymetis 2024.1" in versions.mismatches(ours, ours | {"pymetis": "2024.1"})
+    assert "numba missing" in versions.mismatches(ours, ours | {"numba": versions.MISSING})
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)

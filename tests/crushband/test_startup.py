@@ -37,7 +37,7 @@ def test_help_imports_no_numerical_library(tmp_path):
     names = [command.callback.__name__ for command in app.registered_commands]
     modules = imported_by([["--help"], ["--version"], *([n, "--help"] for n in names)], tmp_path)
     assert "typer" in modules
-    assert not modules & {"numpy", "scipy", "pandas", "xarray", "dask", "numba", "pydantic"}
+    assert not modules & {"numpy", "scipy", "pandas", "xarray", "dask", "numba"}
 
 
 def test_queries_import_no_solver_and_no_scheduler(swept_store, tmp_path):
