@@ -61,10 +61,11 @@ def outlast_a_job(folder: Path, delay: float) -> list[str]:
 
 def refusals(run: list[str]) -> None:
     def expect(code: int, says: str, **changes: object) -> None:
-        command(*run, "--out", "none.zarr", "--cluster", cluster(**changes), code=code, says=says)
+        options = ["--out", "none.zarr", "--wait", 120, "--cluster", cluster(**changes)]
+        command(*run, *options, code=code, says=says)
 
     expect(2, "sbatch refused the job", queue="absent")
-    expect(3, "PartitionTimeLimit", walltime="1-00:00:00")
+    expect(3, "never start", walltime="1-00:00:00")
     expect(3, "no such module", prologue=["echo no such module >&2", "exit 1"])
 
 

@@ -10,9 +10,7 @@ from pathlib import Path
 
 _COMMAND_SECONDS = 60
 # SLURM accepts such a job, and leaves it in the queue for ever.
-_NEVER = re.compile(
-    r"Partition(TimeLimit|NodeLimit|Config)|PerJob|BadConstraints|Invalid(Account|QOS)|NotAllowed"
-)
+_NEVER = re.compile(r"PartitionTimeLimit|PerJob|BadConstraints|Invalid(Account|QOS)|NotAllowed")
 
 
 class Refusal(Exception):
