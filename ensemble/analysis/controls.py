@@ -1,44 +1,65 @@
-"""Control variates from the no-FE model, for metrics and for the mean curve."""
+"""Control variates from the cheap model, for the metrics' statistics and for the mean curve."""
 
-import dataclasses
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ensemble.analysis.samples import Sample
-from ensemble.analysis.statistics import Row, estimate_row
+from ensemble.analysis import cheap
+from ensemble.analysis.samples import Sample, metric_names
+from ensemble.analysis.statistics import Row, exceedance_row, metric_rows
+from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
-from ensemble.campaign.plan import distributions, uncertain_keys
-from ensemble.specimen import Specimen
-from ensemble.threads import one_blas_thread
-from fem.reduced.model import ReducedModel
-from uq import control_variates, intervals, metrics, sampling
+from ensemble.store.cheap import keep_cheap_curves
+from uq import control_variates, metrics
+from uq.curves import falls, legs
 from uq.errors import InputError
 from uq.intervals import Estimate
+from uq.multifidelity import STATISTICS, Controlled
 
-CHEAP_PER_SOLVE = 20
-"""Cheap specimens for each real one, so that their mean adds a twentieth of the plain variance."""
-_MOST_CHEAP = 10_000
-_BATCH = 24
-_FIRST_EXTRA = 2**31  # past any real index, so these specimens are independent of the real ones
+PREFIX = "controlled_"
 _CONTROLLED = (
     "initial_stiffness",
+    "has_limit_load",
+    "load_drop",
     "plateau_force",
     "plateau_slope",
     "onset_load",
     "peak_force",
     "absorbed_energy",
+    "hysteresis",
+    "modulus",
+    "plateau_stress",
+    "energy_per_volume",
+    "efficiency",
 )
+"""The others exist for some specimens only, take few values, or are not read off the curve."""
+_AT_A_PLACE = ("force_at_", "stress_at_", "energy_to_")
+_MOST_LACKING = 0.01
+_JOBS_PER_WRITE = 20
+_WORTH_SAYING = 500
 
-_curves: dict[tuple, dict[int, np.ndarray]] = {}
-_CASES_KEPT = 64
+_log = logging.getLogger("crushband")
+_known: WeakKeyDictionary[Sample, cheap.Curves] = WeakKeyDictionary()
+"""So that one `Results` runs them once even where the store cannot be written."""
 
 
-def require_controllable(case: Case, metric: str | None = None) -> None:
-    if case.radius:
+def is_controlled(metric: str) -> bool:
+    return metric in _CONTROLLED or metric.startswith(_AT_A_PLACE)
+
+
+def require_controllable(campaign: Campaign, case: Case, metric: str | None = None) -> None:
+    if not cheap.has_cheap_model(case):
         raise InputError("control_variates: the cheap model is for confined compression only")
-    if metric is not None and metric not in _CONTROLLED:
+    if campaign.samples or campaign.scatter:
+        raise InputError(
+            "control_variates: need independent specimens, and [scatter] and uncertain.samples "
+            "draw them in pairs; leave control_variates out"
+        )
+    if metric is not None and not is_controlled(metric):
         raise InputError(f"control_variates: not for {metric}; use {', '.join(_CONTROLLED)}")
 
 
@@ -46,74 +67,107 @@ class Controls:
     """The cheap model's curves for a sample's own specimens, and for many others."""
 
     def __init__(self, sample: Sample) -> None:
-        require_controllable(sample.case)
-        self._sample, campaign, case = sample, sample.contents.campaign, sample.case
-        self._keys = uncertain_keys(campaign)
-        physics = case.settings.model_dump_json(exclude={"name", "realizations"})
-        identity = (physics, case.geometry.digest, repr(campaign.uncertain))
-        if identity not in _curves and len(_curves) >= _CASES_KEPT:
-            del _curves[next(iter(_curves))]
-        self._known = _curves.setdefault(identity, {})
-        count = min(CHEAP_PER_SOLVE * max(len(sample.rows), 1), _MOST_CHEAP)
-        draws = sampling.draw(distributions(campaign), "random", campaign.seed + 2**53, count)
-        self.paired = self._solve(sample.rows, sample.read("inputs"))
-        self.extra = self._solve(_FIRST_EXTRA + np.arange(count), draws)
-
-    def mean(self, metric: str, level: float) -> Estimate:
-        values, (paired, extra) = self._sample.values(metric), self._metrics
-        usable = np.isfinite(values) & np.isfinite(paired[metric])
-        others = extra[metric][np.isfinite(extra[metric])]
-        return control_variates.controlled_mean(
-            values[usable], paired[metric][usable], others, level
+        campaign, rows = sample.contents.campaign, sample.rows.tolist()
+        require_controllable(campaign, sample.case)
+        if sample not in _known:
+            _known[sample] = _kept_or_run(sample)
+        extras = [index for row in rows for index in cheap.extra_indices(campaign, row)]
+        self._sample, steps = sample, len(sample.case.stations)
+        self.paired, self.extra = (
+            np.array([_known[sample][index] for index in indices], float).reshape(-1, steps)
+            for indices in (rows, extras)
         )
 
     def curves(self) -> np.ndarray:
         """Stand-ins for the curves, whose mean and spread are those of the controlled mean."""
-        if len(self.paired) < control_variates.MIN_SPECIMENS:
+        if min(len(self.paired), len(self.extra)) < control_variates.MIN_SPECIMENS:
             return self._sample.force
         return control_variates.pseudo_values(self._sample.force, self.paired, self.extra)
 
     def rows(self, level: float) -> Iterator[Row]:
+        for metric in filter(is_controlled, metric_names([self._sample])):
+            if metric in self._sample.metrics.values:
+                names = ("probability",) if metric == "has_limit_load" else STATISTICS
+                yield from (self.row(metric, name, level) for name in names)
+
+    def row(self, metric: str, statistic: str, level: float) -> Row:
+        plain = next(metric_rows(self._sample, metric, level, [statistic]))
+        if metric == "has_limit_load":
+            return self._sharpened(plain, lambda: self._limit_load(level))
+        return self._sharpened(plain, lambda: self._controlled(metric).estimate(statistic, level))
+
+    def exceedance_row(self, metric: str, threshold: float, level: float) -> Row:
+        plain = exceedance_row(self._sample, metric, threshold, level)
+        if metric == "has_limit_load" and 0 <= threshold < 1:
+            return self._sharpened(plain, lambda: self._limit_load(level))
+        return self._sharpened(plain, lambda: self._controlled(metric).exceedance(threshold, level))
+
+    def _sharpened(self, plain: Row, estimator: Callable[[], Estimate]) -> Row:
+        try:
+            found, note = estimator(), f"{len(self.extra)} cheap specimens"
+        except _NoEstimate as reason:
+            found, note = Estimate(np.nan, -np.inf, np.inf), str(reason)
+        ends = np.array([plain["low_if_failed"], plain["high_if_failed"]])
+        ends += found.estimate - plain["estimate"]
+        if plain["statistic"] not in STATISTICS:
+            ends = np.clip(ends, 0, 1)
+        return (
+            plain
+            | found._asdict()
+            | dict(zip(("low_if_failed", "high_if_failed"), ends.tolist(), strict=True))
+            | {"statistic": PREFIX + plain["statistic"], "note": note}
+        )
+
+    def _limit_load(self, level: float) -> Estimate:
+        """Through the size of the fall, which says more than whether it passed the threshold."""
         sample = self._sample
-        for metric in _CONTROLLED:
-            if metric in sample.metrics.values:
-                found, values = self.mean(metric, level), sample.values(metric)
-                row = estimate_row(
-                    sample, (metric, "controlled_mean"), values, intervals.mean, level
-                )
-                shift = found.estimate - row["estimate"]
-                row |= found._asdict()
-                row |= {name: row[name] + shift for name in ("low_if_failed", "high_if_failed")}
-                few = f"takes {control_variates.MIN_SPECIMENS} specimens"
-                yield row | {
-                    "note": few if np.isnan(shift) else f"{len(self.extra)} cheap specimens"
-                }
+        self._require_enough()
+        x, window = sample.case.stations[legs(sample.case.stations)[0]], sample.definition.window
+        count = np.searchsorted(x, window[1] + 1e-9, "right") if window else len(x)
+        sizes = (falls(f[:, :count]).max(axis=1) for f in (sample.force, self.paired, self.extra))
+        just_short = np.nextafter(sample.definition.drop_threshold, 0)
+        return Controlled(*sizes).exceedance(just_short, level)
+
+    def _controlled(self, metric: str) -> Controlled:
+        if not is_controlled(metric):
+            raise _NoEstimate("the cheap model does not serve this metric")
+        self._require_enough()
+        if not np.isfinite(values := self._sample.values(metric)).all():
+            raise _NoEstimate("some specimens have no value")
+        found = self._metrics[metric]
+        if np.isnan(found).mean() > _MOST_LACKING:
+            raise _NoEstimate("some cheap specimens have no value")
+        found = np.nan_to_num(found, nan=np.nanmedian(found))
+        return Controlled(values, *np.split(found, [len(values)]))
+
+    def _require_enough(self) -> None:
+        if min(len(self.paired), len(self.extra)) < control_variates.MIN_SPECIMENS:
+            raise _NoEstimate(f"takes {control_variates.MIN_SPECIMENS} specimens")
 
     @cached_property
-    def _metrics(self) -> list[dict[str, np.ndarray]]:
-        definition = dataclasses.replace(self._sample.definition, depths=())
-        stations = self._sample.case.stations
-        return [metrics.measure(stations, f, definition).values for f in (self.paired, self.extra)]
+    def _metrics(self) -> dict[str, np.ndarray]:
+        sample, forces = self._sample, np.vstack([self.paired, self.extra])
+        return metrics.measure(sample.case.stations, forces, sample.definition).values
 
-    @cached_property
-    def _model(self) -> ReducedModel:
-        case = self._sample.case
-        return ReducedModel(case.geometry.mesh(), case.material.nonlocal_length)
 
-    def _solve(self, indices: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        case = self._sample.case
-        due = [
-            Specimen(case, index, dict(zip(self._keys, row, strict=True)), direct=True)
-            for index, row in zip(indices.tolist(), inputs.tolist(), strict=True)
-            if index not in self._known
-        ]
-        with one_blas_thread():
-            while batch := due[:_BATCH]:
-                del due[:_BATCH]  # and their fields with them
-                materials = [each.drawn.material for each in batch]
-                forces = self._model.forces(
-                    materials, [each.fields for each in batch], case.stations
-                )
-                for each, force in zip(batch, forces, strict=True):
-                    self._known[each.index] = force / case.material.mu
-        return np.reshape([self._known[i] for i in indices.tolist()], (-1, len(case.stations)))
+class _NoEstimate(Exception):
+    """The message is the row's note."""
+
+
+def _kept_or_run(sample: Sample) -> cheap.Curves:
+    contents = sample.contents
+    curves = contents.cheap_curves(sample.number, cheap.MODEL)
+    inputs = sample.read("inputs")
+    jobs = cheap.jobs_lacking(contents.campaign, sample.case, sample.rows, inputs, curves)
+    if (count := sum(len(job.indices) for job in jobs)) > _WORTH_SAYING:
+        _log.warning(
+            f"{sample.title}: running {count:,} cheap specimens here. `crushband run` with "
+            "sampling.control_variates = true runs them on the workers."
+        )
+    for start in range(0, len(jobs), _JOBS_PER_WRITE):
+        batch = jobs[start : start + _JOBS_PER_WRITE]
+        new = {index: curve for job in batch for index, curve in job.run()[1].items()}
+        with suppress(OSError):  # a store that cannot be written can still be queried
+            keep_cheap_curves(contents.location, sample.number, cheap.MODEL, new)
+        curves |= new
+    return curves

@@ -4,7 +4,7 @@ import numpy as np
 
 from ensemble.analysis.controls import Controls, require_controllable
 from ensemble.analysis.samples import MetricOptions, Sample
-from ensemble.analysis.statistics import metric_rows
+from ensemble.analysis.statistics import exceedance_row, metric_rows
 from ensemble.campaign.plan import Plan
 from ensemble.campaign.sections import PrecisionSection
 from ensemble.store.reader import Contents
@@ -14,10 +14,20 @@ from uq.intervals import Estimate
 
 
 def check_precision(plan: Plan) -> None:
-    """Refuse a target that no number of solves could meet."""
-    if (precision := plan.campaign.precision) is None:
+    """Refuse a target that no number of solves could meet, and controls that cannot be run."""
+    campaign = plan.campaign
+    if campaign.sampling.control_variates:
+        for case in plan.cases:
+            require_controllable(campaign, case)
+    if (precision := campaign.precision) is None:
         return
     require_choice("precision.metric", precision.metric, metrics.NAMES)
+    _check_statistic(precision)
+    if campaign.samples:
+        raise InputError(
+            "precision: the intervals include what the calibration does not know, which more "
+            "tests narrow and more realizations do not; remove [precision]"
+        )
     for case in plan.cases:
         none = np.empty((0, len(case.stations)))
         found = metrics.measure(case.stations, none, MetricOptions().definition(case), none)
@@ -25,14 +35,54 @@ def check_precision(plan: Plan) -> None:
             reason = found.reasons[precision.metric]
             raise InputError(f"precision.metric: no {precision.metric} ({reason}); choose another")
         if precision.control_variates:
-            require_controllable(case, precision.metric)
+            require_controllable(campaign, case, precision.metric)
+
+
+def _check_statistic(precision: PrecisionSection) -> None:
+    statistic, is_event = precision.statistic, precision.metric == "has_limit_load"
+    if is_event and precision.exceeds is not None:
+        raise InputError("precision.exceeds: has_limit_load is a probability already; remove it")
+    if is_event and statistic not in (None, "mean", "probability"):
+        raise InputError('precision.statistic: has_limit_load has only "probability"; use that')
+    if precision.exceeds is not None and statistic not in (None, "probability"):
+        raise InputError(
+            f"precision.exceeds: asks for a probability, and precision.statistic for the "
+            f"{statistic}; keep one of the two"
+        )
+    if statistic == "probability" and not is_event and precision.exceeds is None:
+        raise InputError(
+            f"precision.exceeds: is needed for a probability; give the value that "
+            f"{precision.metric} should exceed"
+        )
+
+
+def target_name(precision: PrecisionSection) -> str:
+    """What the half-width is of, in words."""
+    if precision.exceeds is not None:
+        return f"P({precision.metric} > {precision.exceeds:g})"
+    if precision.statistic in (None, "mean", "probability"):
+        return precision.metric
+    return f"the {precision.statistic} of {precision.metric}"
 
 
 def achieved(sample: Sample, precision: PrecisionSection) -> tuple[Estimate, int]:
-    """The estimate that the target is about, and its sample size."""
-    row = next(metric_rows(sample, precision.metric, precision.level))
+    """The estimate that the target is about, and its sample size.
+
+    Where the controls can give none, as when a specimen lacks the metric, it is the plain one.
+    """
+    metric, level, threshold = precision.metric, precision.level, precision.exceeds
+    statistic = precision.statistic or "mean"
+    if threshold is None:
+        row = next(metric_rows(sample, metric, level, [statistic]))
+    else:
+        row = exceedance_row(sample, metric, threshold, level)
     if precision.control_variates:
-        return Controls(sample).mean(precision.metric, precision.level), row["n"]
+        controls = Controls(sample)
+        if threshold is None:
+            sharper = controls.row(metric, statistic, level)
+        else:
+            sharper = controls.exceedance_row(metric, threshold, level)
+        row = row if np.isnan(sharper["estimate"]) else sharper
     return Estimate(row["estimate"], row["lower"], row["upper"]), row["n"]
 
 
