@@ -105,10 +105,21 @@ def scratch(_: Any, count: Any) -> Any:
     return types.CPointer(_DOUBLES)(count), generate
 
 
+def _held_in(array: Any) -> Lanes:
+    """16-bit integers are a compact form of single precision."""
+    return Lanes(types.float32 if array.dtype == types.int16 else array.dtype)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    place = builder.gep(array.data, [values[1]])
-    return builder.bitcast(place, Lanes(signature.args[0].dtype).llvm.as_pointer())
+    kind = signature.args[0]
+    place = builder.gep(context.make_array(kind)(context, builder, values[0]).data, [values[1]])
+    vector = ir.VectorType(context.get_data_type(kind.dtype), _held_in(kind).count)
+    return builder.bitcast(place, vector.as_pointer())
+
+
+@_operation
+def lane_count(_: Any, array: Any) -> Any:
+    return types.intp(array), lambda *_: cgutils.intp_t(_held_in(array).count)
 
 
 @_operation
@@ -116,17 +127,35 @@ def load(_: Any, array: Any, _start: Any) -> Any:
     """The lanes from a flat position of a contiguous array on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+        stored = builder.load(_address(context, builder, signature, values), align=2)
+        is_short = array.dtype == types.int16
+        return builder.sitofp(stored, signature.return_type.llvm) if is_short else stored
 
-    return Lanes(array.dtype)(array, types.intp), generate
+    return _held_in(array)(array, types.intp), generate
 
 
 @_operation
 def store(_: Any, array: Any, _start: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        address, value = _address(context, builder, signature, values), values[2]
+        if array.dtype == types.int16:
+            rounded = _llvm(builder, f"rint.{lanes.suffix}", lanes.llvm, value)
+            value = builder.fptosi(rounded, ir.VectorType(ir.IntType(16), lanes.count))
+        builder.store(value, address, align=2)
 
-    return types.void(array, types.intp, Lanes(array.dtype)), generate
+    return types.void(array, types.intp, _held_in(array)), generate
+
+
+@_operation
+def leading(_: Any, lanes: Any, _count: Any) -> Any:
+    """The first `count` lanes, and zeros after them."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        numbers = ir.VectorType(_INT, lanes.count)(list(range(lanes.count)))
+        kept = builder.icmp_signed("<", numbers, _spread(builder, values[1], lanes.count))
+        return builder.select(kept, values[0], lanes.llvm(None))
+
+    return lanes(lanes, types.int32), generate
 
 
 def _indexed(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:

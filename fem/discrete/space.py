@@ -11,7 +11,8 @@ from skfem.quadrature import get_quadrature
 
 from fem.discrete.assembly import LINEAR, QUADRATIC, Region
 from fem.discrete.sparsity import coupling, locate
-from fem.linear.elimination import Fronts, analyse
+from fem.linear.elimination import analyse
+from fem.linear.fronts import Fronts, lay_out
 from fem.linear.pattern import Pattern
 from fem.mesh.simplices import element_size
 
@@ -72,7 +73,7 @@ class Space:
     @cached_property
     def fronts(self) -> Fronts:
         graph = coupling(self.nodes.shape[1], [self.element_nodes])
-        return analyse(self.pattern, self.node_of_dof, graph, self.nodes.T)
+        return lay_out(analyse(self.node_of_dof, graph, self.nodes.T), self.pattern)
 
     def undeformed(self) -> np.ndarray:
         state = np.zeros(self.size)

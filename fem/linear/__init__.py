@@ -1,4 +1,4 @@
-"""Linear solvers for the tangent."""
+"""Linear solvers, over matrices and arrays alone."""
 
 from typing import Protocol
 
@@ -8,8 +8,8 @@ import numpy as np
 class LinearSolver(Protocol):
     """What Newton needs of a linear solver."""
 
-    reuse: int
-    """The most Newton iterations that one matrix may serve."""
+    update_cost: float
+    """What a new matrix costs, in Newton iterations."""
     iterations: int
     """Krylov iterations so far."""
 

@@ -1,5 +1,6 @@
-"""Calls from compiled code into the BLAS and LAPACK that SciPy ships."""
+"""Calls from compiled code into the BLAS that SciPy ships."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,25 @@ from llvmlite import ir
 from numba import types
 from numba.extending import get_cython_function_address, intrinsic
 
-POTRF, TRTRI, SYRK, GEMM, GEMV = range(5)
+SYRK, GEMM = range(2)
 
 
 def routines(dtype: type) -> np.ndarray:
     """The routines' addresses. Kernels take them as data, which keeps the kernels cacheable."""
-    prefix = "s" if dtype == np.float32 else "d"
-    homes = {"potrf": "lapack", "trtri": "lapack", "syrk": "blas", "gemm": "blas", "gemv": "blas"}
-    return np.array(
-        [
-            get_cython_function_address(f"scipy.linalg.cython_{home}", prefix + name)
-            for name, home in homes.items()
-        ],
-        dtype=np.intp,
-    )
+    names = ("ssyrk", "sgemm") if dtype == np.float32 else ("dsyrk", "dgemm")
+    found = [get_cython_function_address("scipy.linalg.cython_blas", name) for name in names]
+    return np.array(found, dtype=np.intp)
+
+
+def integers(count: int) -> np.ndarray:
+    """Room for a routine's integer arguments, whether SciPy's BLAS takes 32 bits or 64.
+
+    A 32-bit routine sees the first half of each, which is the whole number on a little-endian
+    machine.
+    """
+    if sys.byteorder != "little":
+        raise RuntimeError('Cholesky needs a little-endian machine; set solver.linear = "amg"')
+    return np.zeros(count, np.int64)
 
 
 def _call(_context: Any, routine: Any, addresses: Any) -> Any:

@@ -1,182 +1,134 @@
-"""Multifrontal Cholesky factorization on SciPy's LAPACK.
+"""Multifrontal Cholesky factorization, as a solver for Newton's steps.
 
-The factor only steers a minimization whose residual is in double precision, so single precision
-loses no accuracy, and halves the memory that each solve must read.
+The factor only steers a minimization whose residual is in double precision. So it can be found in
+single precision and kept in 16 bits with no loss of accuracy, and a solve, whose time goes to
+reading the factor, reads a quarter as much.
 """
 
 import numpy as np
 
-from fem.compiled import kernel
-from fem.linear.blas import GEMM, GEMV, POTRF, SYRK, TRTRI, call, routines
-from fem.linear.elimination import Fronts
-
-_LETTERS = np.frombuffer(b"LNT", np.uint8).copy()
-# Below these sizes, LAPACK spends longer setting up than computing.
-_NARROW = 32
-_SHORT = 128
+from fem.compiled import lean_kernel
+from fem.lanes import filled, lane_count, load, store, total
+from fem.linear.factoring import Workspace, aligned, factor, front_shape
+from fem.linear.fronts import BLOCK, GROUP, STRIP, Fronts
+from fem.linear.pattern import Pattern
 
 
 class Cholesky:
-    """Each front keeps [L₁₁⁻¹; −L₂₁L₁₁⁻¹], so a solve is one product a front each way."""
+    """Each block of columns keeps [L₁₁⁻¹; −L₂₁L₁₁⁻¹], so a solve is one product each way."""
 
-    reuse = 16
     iterations = 0
 
-    def __init__(self, fronts: Fronts, dtype: type = np.float32) -> None:
-        self._fronts = fronts
-        self._routines = routines(dtype)
-        self._panels: np.ndarray = np.empty(fronts.panel_start[-1], dtype)
-        self._updates: np.ndarray = np.empty(fronts.update_size, dtype)
-        self._constants: np.ndarray = np.array([0, 1, -1], dtype)
-        self._sizes = np.ones(5, np.int32)
-        self._work: np.ndarray = np.empty((2, len(fronts.order)), dtype)
+    def __init__(self, pattern: Pattern, fronts: Fronts, compact: bool = True) -> None:
+        """Without `compact`, all is in double precision."""
+        self._pattern, self._fronts = pattern, fronts
+        self.update_cost = _update_cost(fronts)
+        dtype = np.float32 if compact else np.float64
+        self._workspace = Workspace.of(fronts, dtype)
+        self._factor = aligned(fronts.factor_start[-1], np.int16 if compact else dtype)
+        self._units: np.ndarray = np.empty((pattern.size, 2), dtype)
+        self._scaled: np.ndarray = np.empty(len(pattern.rows), dtype)
+        self._work = aligned(pattern.size + GROUP, dtype), aligned(pattern.size + 2 * STRIP, dtype)
 
     def update(self, values: np.ndarray) -> bool:
         """Factor the matrix. False if it is not positive definite."""
-        self._panels.fill(0)
-        scalars = (_LETTERS, self._constants, self._sizes)
-        return _factor(self._fronts, values, self._panels, self._updates, self._routines, scalars)
+        diagonal = values[self._pattern.diagonal]
+        if not (diagonal > 0).all():
+            return False
+        # With a unit diagonal, the numbers of a front are alike enough to share one unit.
+        self._scale = diagonal**-0.5
+        _rescale(self._pattern.starts, self._pattern.columns, values, self._scale, self._scaled)
+        return factor(self._fronts, self._scaled, self._workspace, self._factor, self._units)
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """Apply the inverse of the factored matrix."""
-        scalars = (_LETTERS, self._constants, self._sizes)
-        return _solve(self._fronts, self._panels, right_side, self._work, self._routines, scalars)
+        solution = np.empty(len(right_side))
+        stored = (self._fronts, self._factor, self._units, self._scale)
+        _solve(*stored, np.ascontiguousarray(right_side), solution, *self._work)
+        return solution
 
     precondition = solve
 
 
-@kernel
-def _addresses(scalars: tuple) -> tuple:
-    letters, constants, sizes = scalars
-    letter, constant, size = letters.ctypes.data, constants.ctypes.data, sizes.ctypes.data
-    return (
-        (letter, letter + 1, letter + 2),
-        (constant, constant + constants.itemsize, constant + 2 * constants.itemsize),
-        (size, size + 4, size + 8, size + 12, size + 16),
-    )
+def _update_cost(fronts: Fronts) -> float:
+    """From milliseconds fitted to `benchmarks/factorization.py`, with the assembly included.
+
+    A clock would suit each machine better, but no two runs would then give the same digits.
+    """
+    millions = fronts.factor_start[-1] / 1e6
+    iteration = 0.1 + 0.17 * millions + len(fronts.order) / 30e3
+    return max(4.0, (fronts.operations / 38e6 + 3 * millions) / iteration)
 
 
-@kernel
-def _add_children(
-    fronts: Fronts, front: int, updates: np.ndarray, target: np.ndarray, begin: int, end: int
+@lean_kernel
+def _rescale(
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, scale: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add the children's updates to the front's columns begin:end, held from row `begin` down."""
-    stride, skipped = len(target) // (end - begin), np.uint64(begin)
-    child = fronts.child[front]
-    while child >= 0:
-        local = fronts.rows_in_parent[fronts.row_start[child] : fronts.row_start[child + 1]]
-        size = np.uint64(len(local))
-        for column in range(size):
-            if begin <= local[column] < end:
-                source = np.uint64(fronts.update_start[child]) + np.uint64(column) * size
-                offset = np.uint64((local[column] - begin) * stride) - skipped
-                for row in range(np.uint64(column), size):
-                    target[offset + local[row]] += updates[source + row]
-        child = fronts.sibling[child]
+    for row in range(len(scale)):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            out[entry] = values[entry] * scale[row] * scale[np.uint32(columns[entry])]
 
 
-@kernel
-def _invert_narrow(panel: np.ndarray, width: int, work: np.ndarray) -> bool:
-    """Replace the panel's top block A by L⁻¹, by eliminating on the rows of [A | I]."""
-    stride = len(panel) // width
-    work[:width] = 0
-    for column in range(width):
-        work[column, _NARROW + column] = 1
-        for row in range(column, width):
-            work[column, row] = panel[column * stride + row]
-    pivot_row = work[_NARROW]
-    for pivot in range(width):
-        if not work[pivot, pivot] > 0:
-            return False
-        scale = work.dtype.type(1) / np.sqrt(work[pivot, pivot])
-        for entry in range(2 * _NARROW):
-            pivot_row[entry] = scale * work[pivot, entry]
-        for column in range(pivot + 1):
-            panel[column * stride + pivot] = pivot_row[_NARROW + column]
-        for row in range(pivot + 1, width):
-            multiple = pivot_row[row]
-            for entry in range(2 * _NARROW):
-                work[row, entry] -= multiple * pivot_row[entry]
-    return True
-
-
-@kernel
-def _factor(
-    fronts: Fronts,
-    values: np.ndarray,
-    panels: np.ndarray,
-    updates: np.ndarray,
-    blas: np.ndarray,
-    scalars: tuple,
-) -> bool:
-    (lower, plain, transposed), (zero, one, minus), (k, b, m, info, _) = _addresses(scalars)
-    sizes = scalars[2]
-    narrow = np.empty((_NARROW + 1, 2 * _NARROW), panels.dtype)
-    scratch = np.empty(np.diff(fronts.panel_start).max(), panels.dtype)
-    for entry in range(len(values)):
-        panels[fronts.entry_position[entry]] = values[entry]
-    for front in range(len(fronts.child)):
-        width = fronts.first[front + 1] - fronts.first[front]
-        height = fronts.row_start[front + 1] - fronts.row_start[front]
-        sizes[0], sizes[1], sizes[2] = width, height, width + height
-        panel = panels[fronts.panel_start[front] : fronts.panel_start[front + 1]]
-        _add_children(fronts, front, updates, panel, 0, width)
-        top, bottom = panel.ctypes.data, panel[width:].ctypes.data
-        if width > _NARROW:
-            call(blas[POTRF], (lower, k, top, m, info))
-            if sizes[3] != 0:
-                return False
-            call(blas[TRTRI], (lower, plain, k, top, m, info))
-        elif not _invert_narrow(panel, width, narrow):
-            return False
-        if height > 0:
-            update = updates[fronts.update_start[front] : fronts.update_start[front] + height**2]
-            l21, out = scratch.ctypes.data, update.ctypes.data
-            call(blas[GEMM], (plain, transposed, b, k, k, one, bottom, m, top, m, zero, l21, b))
-            call(blas[GEMM], (plain, plain, b, k, k, minus, l21, b, top, m, zero, bottom, m))
-            if height > _SHORT:
-                call(blas[SYRK], (lower, plain, b, k, minus, l21, b, zero, out, b))
-            else:
-                call(blas[GEMM], (plain, transposed, b, b, k, minus, l21, b, l21, b, zero, out, b))
-            _add_children(fronts, front, updates, update, width, width + height)
-    return True
-
-
-@kernel
+@lean_kernel
 def _solve(
     fronts: Fronts,
-    panels: np.ndarray,
+    factor: np.ndarray,
+    units: np.ndarray,
+    scale: np.ndarray,
     right_side: np.ndarray,
-    work: np.ndarray,
-    blas: np.ndarray,
-    scalars: tuple,
-) -> np.ndarray:
-    (_, plain, transposed), (zero, one, _), (k, _, m, _, unit) = _addresses(scalars)
-    sizes, vector, dense = scalars[2], work[0], work[1]
-    for index, unknown in enumerate(fronts.order):
-        vector[index] = right_side[unknown]
-    count = len(fronts.child)
-    for visit in range(2 * count):
-        front = visit if visit < count else 2 * count - 1 - visit
-        own = vector[fronts.first[front] : fronts.first[front + 1]]
-        rows = fronts.rows[fronts.row_start[front] : fronts.row_start[front + 1]]
-        tail = dense[len(own) :]
-        sizes[0], sizes[2] = len(own), len(own) + len(rows)
-        panel = panels[fronts.panel_start[front] :].ctypes.data
-        short, long = own.ctypes.data, dense.ctypes.data
-        if visit < count:
-            call(blas[GEMV], (plain, m, k, one, panel, m, short, unit, zero, long, unit))
-            for index in range(len(own)):
-                own[index] = dense[index]
-            for index in range(len(rows)):
-                vector[rows[index]] += tail[index]
-        else:
-            for index in range(len(own)):
-                dense[index] = own[index]
-            for index in range(len(rows)):
-                tail[index] = vector[rows[index]]
-            call(blas[GEMV], (transposed, m, k, one, panel, m, long, unit, zero, short, unit))
-    solution = np.empty(len(right_side))
-    for index, unknown in enumerate(fronts.order):
-        solution[unknown] = vector[index]
-    return solution
+    solution: np.ndarray,
+    vector: np.ndarray,
+    dense: np.ndarray,
+) -> None:
+    lanes, zero = lane_count(dense), filled(dense.dtype.type(0))
+    for index in range(len(scale)):
+        vector[index] = right_side[fronts.order[index]] * scale[fronts.order[index]]
+    at = 0
+    for front in range(len(fronts.child)):
+        width, height, top, stride = front_shape(fronts, front)
+        for row in range(0, stride, lanes):
+            store(dense, row, zero)
+        for done in range(0, width, BLOCK):
+            first, count = fronts.first[front] + done, min(BLOCK, width - done)
+            own, part, unit = vector[first:], dense[done:], units[first, 1]
+            for index in range(count):
+                own[index], part[index] = (own[index] + part[index]) * unit, 0
+            for column in range(0, count, GROUP):
+                a, b, c, d = own[column], own[column + 1], own[column + 2], own[column + 3]
+                for row in range(column & -STRIP, stride - done, lanes):
+                    pair = load(factor, at) * a + load(factor, at + lanes) * b
+                    other = load(factor, at + 2 * lanes) * c + load(factor, at + 3 * lanes) * d
+                    store(part, row, load(part, row) + (pair + other))
+                    at += GROUP * lanes
+            # Both sweeps multiply by L₁₁⁻¹ in the other part's unit, so this mends both.
+            ratio = (units[first, 0] / unit) ** 2
+            for index in range(count):
+                own[index] = part[index] * ratio
+        rows, tail = fronts.rows[fronts.row_start[front] :], dense[top:]
+        for index in range(height):
+            vector[rows[index]] += tail[index]
+    for front in range(len(fronts.child) - 1, -1, -1):
+        width, height, top, stride = front_shape(fronts, front)
+        rows, tail = fronts.rows[fronts.row_start[front] :], dense[top:]
+        for index in range(height):
+            tail[index] = vector[rows[index]]
+        for done in range((width - 1) // BLOCK * BLOCK, -1, -BLOCK):
+            first, count = fronts.first[front] + done, min(BLOCK, width - done)
+            own, part, unit = vector[first:], dense[done:], units[first, 1]
+            for index in range(count):
+                part[index] = own[index]
+            for column in range((count - 1) & -GROUP, -1, -GROUP):
+                sum_a = sum_b = sum_c = sum_d = zero
+                for row in range(stride - done - lanes, (column & -STRIP) - 1, -lanes):
+                    at, known = at - GROUP * lanes, load(part, row)
+                    sum_a += load(factor, at) * known
+                    sum_b += load(factor, at + lanes) * known
+                    sum_c += load(factor, at + 2 * lanes) * known
+                    sum_d += load(factor, at + 3 * lanes) * known
+                sums = total(sum_a), total(sum_b), total(sum_c), total(sum_d)
+                for index in range(min(GROUP, count - column)):
+                    own[column + index] = sums[index] * unit
+            for index in range(count):
+                part[index] = own[index]
+    for index in range(len(scale)):
+        solution[fronts.order[index]] = vector[index] * scale[fronts.order[index]]

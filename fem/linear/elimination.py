@@ -1,6 +1,6 @@
-"""Symbolic analysis for the multifrontal Cholesky factorization: done once per mesh.
+"""The elimination tree of the multifrontal Cholesky factorization: found once per mesh.
 
-The unknowns of one node stay together, so all but the last stage works on the graph of nodes.
+The unknowns of one node stay together, so this works on the smaller graph of nodes.
 """
 
 from typing import NamedTuple
@@ -10,41 +10,26 @@ from scipy import sparse
 
 from fem.compiled import lean_kernel
 from fem.linear.ordering import candidate_orders
-from fem.linear.pattern import Pattern
 
 # Merging two fronts saves their overhead and stores zeros; this many zeros cost about as much.
 _ZEROS_PER_MERGE = 128
 
 
-class Fronts(NamedTuple):
-    """The dense blocks of the factor, children before parents.
-
-    Front s eliminates the permuted unknowns `first[s]:first[s + 1]`, and couples them to the
-    later unknowns `rows[row_start[s]:row_start[s + 1]]`.
-    """
+class Tree(NamedTuple):
+    """The dense blocks of the factor, called fronts, with children before their parents."""
 
     order: np.ndarray
-    first: np.ndarray
-    row_start: np.ndarray
-    rows: np.ndarray
-    rows_in_parent: np.ndarray
-    child: np.ndarray
-    sibling: np.ndarray
-    panel_start: np.ndarray
-    update_start: np.ndarray
-    update_size: int
-    entry_position: np.ndarray
-
-    @property
-    def operations(self) -> float:
-        """The multiplications of one factorization."""
-        width, height = np.diff(self.first).astype(float), np.diff(self.row_start)
-        return float((width**3 / 3 + width * height * (width + height) / 2).sum())
+    """The unknowns, as they are eliminated."""
+    parent: np.ndarray
+    widths: np.ndarray
+    """How many unknowns each front eliminates."""
+    heights: np.ndarray
+    """How many later unknowns it couples them to."""
+    neighbours: sparse.csr_array
+    """In that order, the fronts that hold each unknown's neighbours."""
 
 
-def analyse(
-    pattern: Pattern, node_of: np.ndarray, graph: sparse.csr_array, places: np.ndarray
-) -> Fronts:
+def analyse(node_of: np.ndarray, graph: sparse.csr_array, places: np.ndarray) -> Tree:
     """`node_of` is each unknown's node. `graph` couples the nodes, which lie at `places`."""
     weights = np.bincount(node_of, minlength=len(places))
     trees = [(each, *_tree(graph, weights, each)) for each in candidate_orders(graph, places)]
@@ -53,42 +38,14 @@ def analyse(
     parent, below = _tree(graph, weights, order)
     tops, front_of = np.unique(_merge_nodes(parent, below, weights[order]), return_inverse=True)
     front_parent = np.where(parent[tops] < 0, -1, front_of[parent[tops]])
-    place = np.argsort(order)[node_of]
-    unknowns = np.lexsort([place, front_of[place]])
-    owner, widths, heights = front_of[place][unknowns], np.bincount(front_of[place]), below[tops]
-
-    first, row_start = _offsets(widths), _offsets(heights)
-    update_start = _stack_updates(front_parent, heights**2)
-    fronts = Fronts(
-        unknowns.astype(np.uint32),
-        first,
-        row_start,
-        np.empty(row_start[-1], np.uint32),
-        np.empty(row_start[-1], np.uint32),
-        *_children(front_parent),
-        _offsets(widths * (widths + heights)),
-        update_start,
-        int((update_start + heights**2).max()),
-        np.empty(len(pattern.rows), np.uint32),
+    place = np.argsort(order)
+    unknowns, owner = np.lexsort([place[node_of], front_of[place[node_of]]]), front_of[place]
+    near = sparse.csr_array(
+        (graph.data, owner[graph.indices], graph.indptr), graph.shape, copy=True
     )
-    if fronts.panel_start[-1] >= 2**32:
-        raise MemoryError('the factor is too large; set solver.linear = "amg"')
-    # Each unknown's row of the node graph, as the fronts that hold its neighbours.
-    coupled = graph[node_of[unknowns]]
-    neighbours = front_of[np.argsort(order)][coupled.indices]
-    rank = np.argsort(unknowns).astype(np.int32)
-    ends = rank[pattern.rows], rank[pattern.columns]
-    entries = sparse.csr_array(
-        (np.arange(len(pattern.rows), dtype=np.int32), (np.maximum(*ends), np.minimum(*ends)))
-    )
-    by_row = (entries.indptr.astype(np.int64), entries.indices.astype(np.int32), entries.data)
-    near = coupled.indptr.astype(np.int64), neighbours
-    _fill_rows(fronts, owner, front_parent, near, by_row, row_start.copy())
-    return fronts
-
-
-def _offsets(sizes: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(sizes)])
+    near.sum_duplicates()
+    widths = np.bincount(owner[node_of])
+    return Tree(unknowns, front_parent, widths, below[tops], near[node_of[unknowns]])
 
 
 def _tree(
@@ -145,63 +102,3 @@ def _merge_nodes(parent: np.ndarray, below: np.ndarray, weights: np.ndarray) -> 
     for node in reversed(range(len(top))):
         top[node] = top[top[node]]
     return top
-
-
-def _children(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Linked lists: each front's first child, and its next sibling."""
-    child, sibling = np.full(len(parent), -1), np.full(len(parent), -1)
-    for front in np.flatnonzero(parent >= 0):
-        sibling[front], child[parent[front]] = child[parent[front]], front
-    return child, sibling
-
-
-def _stack_updates(parent: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Where each update matrix lives. Generations alternate between two stacks, so none moves."""
-    side, held = np.zeros(len(parent), int), np.zeros(len(parent) + 1, int)
-    for front in np.flatnonzero(parent >= 0)[::-1]:
-        side[front] = 1 - side[parent[front]]
-    start, height = np.zeros(len(parent), np.int64), [0, 0]
-    for front, stack in enumerate(side):
-        start[front] = height[stack]
-        height[stack] += sizes[front]
-        height[1 - stack] -= held[front]
-        held[parent[front]] += sizes[front]
-    return start + side * (start + sizes)[side == 0].max()
-
-
-@lean_kernel
-def _fill_rows(
-    fronts: Fronts,
-    owner: np.ndarray,
-    parent: np.ndarray,
-    near: tuple,
-    entries: tuple,
-    filled: np.ndarray,
-) -> None:
-    """Give each row to every front between its neighbours' and its own. Lists come out sorted."""
-    first, row_start = fronts.first, fronts.row_start
-    for row in range(len(owner)):
-        for index in range(near[0][row], near[0][row + 1]):
-            front, waiting = near[1][index], -1
-            while front <= owner[row]:
-                local, is_new = row - first[front], False
-                if front < owner[row]:
-                    end = filled[front]
-                    is_new = end == row_start[front] or fronts.rows[end - 1] != row
-                    filled[front] += is_new
-                    fronts.rows[filled[front] - 1] = row
-                    local = first[front + 1] - first[front] + filled[front] - 1 - row_start[front]
-                if waiting >= 0:
-                    fronts.rows_in_parent[waiting] = local
-                if not is_new:
-                    break
-                front, waiting = parent[front], filled[front] - 1
-        for index in range(entries[0][row], entries[0][row + 1]):
-            column = entries[1][index]
-            front = owner[column]
-            width, local = first[front + 1] - first[front], row - first[front]
-            if front < owner[row]:
-                local = width + filled[front] - 1 - row_start[front]
-            stride = width + row_start[front + 1] - row_start[front]
-            place = fronts.panel_start[front] + (column - first[front]) * stride + local
-            fronts.entry_position[entries[2][index]] = place

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pyamg
-from pyamg import amg_core
 from scipy import sparse
 
+from fem.linear.patches import PatchSmoother
 from fem.linear.pattern import Pattern
 
 _NEWTON_ACCURACY = 0.03
@@ -29,15 +29,14 @@ class Coarsening(NamedTuple):
 class Multigrid:
     """An inexact solver, which finds out about negative curvature as it iterates."""
 
-    reuse = 1
+    update_cost = 2.0
 
     def __init__(self, pattern: Pattern, coarsening: Coarsening, free: np.ndarray) -> None:
         self.iterations = 0
         self._pattern, (embedding, modes) = pattern, coarsening
         vertices, self._fields = modes.shape[:2]
-        self._patches = _with_short_indices(
-            (embedding @ sparse.kron(sparse.eye_array(vertices), np.ones((self._fields, 1)))).T
-        )
+        patches = embedding @ sparse.kron(sparse.eye_array(vertices), np.ones((self._fields, 1)))
+        self._smoother = PatchSmoother(_with_short_indices(patches.T))
         coarse_free = (embedding == 1).T @ free
         self._coarse_held = sparse.diags_array(1.0 * ~coarse_free)
         self._prolong = _with_short_indices(
@@ -45,14 +44,11 @@ class Multigrid:
         )
         self._restrict = _with_short_indices(self._prolong.T)
         self._smooth_modes = modes.reshape(len(coarse_free), -1) * coarse_free[:, None]
-        self._patch_sizes = np.diff(self._patches.indptr)
-        self._inverse_starts = np.cumsum([0, *self._patch_sizes**2]).astype(np.int32)
-        self._inverses = np.empty(self._inverse_starts[-1])
 
     def update(self, values: np.ndarray) -> bool:
         self._matrix = self._pattern.matrix(values)
         coarse = self._restrict @ (self._matrix @ self._prolong) + self._coarse_held
-        if not (coarse.diagonal() > 0).all() or not self._invert_patches():
+        if not (coarse.diagonal() > 0).all() or not self._smoother.update(self._matrix):
             return False
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the zero modes of held unknowns
@@ -68,10 +64,10 @@ class Multigrid:
 
     def precondition(self, right_side: np.ndarray) -> np.ndarray:
         solution = np.zeros(len(right_side))
-        self._smooth(solution, right_side, forward=True)
+        self._smoother.sweep(solution, right_side, forward=True)
         remainder = self._restrict @ (right_side - self._matrix @ solution)
         solution += self._prolong @ (self._hierarchy @ remainder)
-        self._smooth(solution, right_side, forward=False)
+        self._smoother.sweep(solution, right_side, forward=False)
         return solution
 
     def solve(
@@ -96,35 +92,6 @@ class Multigrid:
             if np.linalg.norm(remainder) <= target:
                 break
         return solution
-
-    def _invert_patches(self) -> bool:
-        # PyAMG's own set-up inverts the patches one by one in Python.
-        matrix, patches, starts = self._matrix, self._patches, self._inverse_starts
-        self._inverses.fill(0)
-        amg_core.extract_subblocks(
-            *(matrix.indptr, matrix.indices, matrix.data, self._inverses, starts),
-            *(patches.indices, patches.indptr, *patches.shape),
-        )
-        for size in np.unique(self._patch_sizes):
-            alike = starts[:-1][self._patch_sizes == size]
-            for batch in np.array_split(alike, 1 + len(alike) // 1000):
-                entries = batch[:, None, None] + np.arange(size**2).reshape(size, size)
-                try:
-                    np.linalg.cholesky(self._inverses[entries])
-                except np.linalg.LinAlgError:
-                    return False
-                self._inverses[entries] = np.linalg.inv(self._inverses[entries])
-        return True
-
-    def _smooth(self, solution: np.ndarray, right_side: np.ndarray, forward: bool) -> None:
-        matrix, patches = self._matrix, self._patches
-        count = patches.shape[0]
-        amg_core.overlapping_schwarz_csr(
-            *(matrix.indptr, matrix.indices, matrix.data, solution, right_side),
-            *(self._inverses, self._inverse_starts, patches.indices, patches.indptr),
-            *patches.shape,
-            *((0, count, 1) if forward else (count - 1, -1, -1)),
-        )
 
 
 def _with_short_indices(matrix: sparse.sparray) -> sparse.csr_array:

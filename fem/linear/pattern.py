@@ -37,4 +37,9 @@ class Pattern:
         mirror = self.symmetric(np.arange(1, len(self.columns) + 1, dtype=np.int32))
         mirror.sort_indices()
         mirror.data -= 1
+        # PyAMG takes no other indices.
+        mirror.indices, mirror.indptr = (
+            mirror.indices.astype(np.int32),
+            mirror.indptr.astype(np.int32),
+        )
         return mirror

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from fem.material.constants import Material
 from fem.material.well import well_of
@@ -73,7 +73,10 @@ class UniformPath:
         def phases(load: float) -> np.ndarray:
             crossings = np.flatnonzero(np.diff(pressures > load))[[0, -1]]
             return np.array(
-                [brentq(lambda j: self.pressure(j) - load, *grid[i : i + 2]) for i in crossings]
+                [
+                    scipy.optimize.brentq(lambda j: self.pressure(j) - load, *grid[i : i + 2])
+                    for i in crossings
+                ]
             )
 
         def advantage(load: float) -> float:
@@ -83,18 +86,19 @@ class UniformPath:
         bracket = max(valley, 0.0) + 1e-12 * peak, peak * (1 - 1e-12)
         if not advantage(bracket[0]) > 0 > advantage(bracket[1]):
             return None
-        load = brentq(advantage, *bracket)
+        load = scipy.optimize.brentq(advantage, *bracket)
         return Maxwell(load, *(1 - phases(load)).tolist())
 
     def _turns(self) -> list[float]:
         crossings = np.flatnonzero(np.diff(self.bulk_modulus(_GRID) > 0))
-        return [brentq(self.bulk_modulus, _GRID[i + 1], _GRID[i]) for i in crossings]
+        return [scipy.optimize.brentq(self.bulk_modulus, _GRID[i + 1], _GRID[i]) for i in crossings]
 
     def _equilibria(self, pressure: float) -> list[float]:
         grid = np.append(_GRID, 1e-12)
         crossings = np.flatnonzero(np.diff(self.pressure(grid) > pressure))
         return [
-            brentq(lambda j: self.pressure(j) - pressure, grid[i + 1], grid[i]) for i in crossings
+            scipy.optimize.brentq(lambda j: self.pressure(j) - pressure, grid[i + 1], grid[i])
+            for i in crossings
         ]
 
     def _derivatives(self, volume_ratio: ArrayLike) -> np.ndarray:

@@ -1,12 +1,12 @@
 """The well: the part of the energy that lets the material collapse, as a function of y = 1 − J̃."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+import scipy  # loads its parts on first use, which most queries never come to
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator, PPoly
 
 from fem.material.constants import Material
 
@@ -17,7 +17,7 @@ _NARROWEST = 1e-6  # keeps y / width finite at β = 0
 class Well:
     """Its slope is height × g(y / width). g is piecewise cubic, and the scales may be fields."""
 
-    shape: PPoly
+    shape: "scipy.interpolate.PPoly"
     """g"""
     middle: float
     """Where g is halfway through its fall."""
@@ -57,20 +57,22 @@ class Well:
         return np.ascontiguousarray(np.column_stack([self._integral.x[:-1], self._integral.c.T]))
 
     @cached_property
-    def _integral(self) -> PPoly:
+    def _integral(self) -> "scipy.interpolate.PPoly":
         integral = self.shape.antiderivative()
         integral.c[-1] -= integral(0.0)
         return integral
 
 
-# α/2 (y²/2 − βy)² has the slope αβ³ (s³/2 − 3s²/2 + s), with s = y/β.
-_QUARTIC = Well(PPoly([[0.5], [-1.5], [1.0], [0.0]], [0.0, 1.0]), middle=1.0)
+@cache
+def _quartic() -> Well:
+    """α/2 (y²/2 − βy)² has the slope αβ³ (s³/2 − 3s²/2 + s), with s = y/β."""
+    return Well(scipy.interpolate.PPoly([[0.5], [-1.5], [1.0], [0.0]], [0.0, 1.0]), middle=1.0)
 
 
 def well_of(material: Material) -> Well:
     """The paper's quartic, or the material's table."""
     if material.well is None:
-        return _QUARTIC
+        return _quartic()
     return _tabulated(material.well, material.alpha, material.beta)
 
 
@@ -78,12 +80,15 @@ def well_of(material: Material) -> Well:
 def _tabulated(table: tuple[tuple[float, float], ...], alpha: float, beta: float) -> Well:
     """Joined by monotone cubics, which add no peak or dip that the table lacks."""
     y, slope = np.transpose(table if any(y == 0 for y, _ in table) else sorted([(0, 0), *table]))
-    secants, tangents = np.diff(slope) / np.diff(y), PchipInterpolator(y, slope)(y, 1)
+    secants, tangents = (
+        np.diff(slope) / np.diff(y),
+        scipy.interpolate.PchipInterpolator(y, slope)(y, 1),
+    )
     for end in (0, -1):  # a level end would have no stiffness at rest, or none when dense
         tangents[end] = (
             tangents[end] if abs(tangents[end]) > abs(secants[end]) / 4 else secants[end]
         )
-    shape = CubicHermiteSpline(
+    shape = scipy.interpolate.CubicHermiteSpline(
         [y[0] - 1, *y, y[-1] + 1],
         [slope[0] - tangents[0], *slope, slope[-1] + tangents[-1]],
         [tangents[0], *tangents, tangents[-1]],

@@ -28,5 +28,5 @@ def choose(unknowns: int, memory: float) -> str:
 
 def linear_solver(name: str, rig: Rig, free: np.ndarray, memory: float) -> LinearSolver:
     if (choose(rig.space.size, memory) if name == "auto" else name) == "cholesky":
-        return Cholesky(rig.space.fronts, rig.precision)
+        return Cholesky(rig.space.pattern, rig.space.fronts, not rig.needs_double_precision)
     return Multigrid(rig.space.pattern, coarsening(rig.space), free)

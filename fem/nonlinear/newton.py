@@ -7,16 +7,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot
 
 from fem.nonlinear.potential import Potential
 from fem.nonlinear.settings import Counts
 from fem.nonlinear.tangent import Tangent
 
-Secants = list[tuple[np.ndarray, np.ndarray, float]]
-
 _SHORT_STEP = 0.1  # a line search that cuts deeper shows that the tangent is out of date
 _LEAST_USES = 4
-_REFRESH_COST = 8  # in iterations
+_MOST_SECANTS = 20
+_SECANTS_CARRIED = 10  # into the next minimization, since they tell how the tangent has aged
 
 
 class Point(NamedTuple):
@@ -39,6 +39,9 @@ class Newton:
         self.tangent, self._counts, self._tick = tangent, counts, tick
         space = tangent.potential.space
         n = space.dimensions
+        self._wasted = 0.0
+        """Iterations that a fresh tangent would have spared, since the last one."""
+        self._secants: list[tuple[np.ndarray, np.ndarray, float]] = []
         self._free = tangent.free.astype(float)
         # Weighted so that the norm is a stress over μ, whatever the mesh and its units.
         self._weights = self._free / np.sqrt(space.height**n * space.element_size ** (n - 2))
@@ -49,53 +52,57 @@ class Newton:
 
     def minimize(self, point: Point, tolerance: float, max_iterations: int) -> tuple[Point, bool]:
         """The last iterate, and whether its residual is within the tolerance."""
-        tangent, uses = self.tangent, 0
-        secants: Secants = []
+        tangent, uses, secants = self.tangent, 0, self._secants
+        del secants[:-_SECANTS_CARRIED]
+        gradient = point.gradient * self._free
         residuals = [self.residual(point)]
         for _ in range(max_iterations):
             if residuals[-1] <= tolerance:
                 break
             self._tick()
             self._counts.newton_iterations += 1
-            gradient = point.gradient * self._free
-            step = None if tangent.stale else self._quasi_newton_step(gradient, secants)
+            step = None if tangent.stale else self._quasi_newton_step(gradient)
             fresh = step is None
             if fresh:
-                step, secants, uses = tangent.refresh(point.state, gradient), [], 0
+                step, uses = tangent.refresh(point.state, gradient), 0
+                secants.clear()
+                self._wasted = 0.0
             if step is None:
                 break
             found, length = line_search(tangent.potential, point, -step)
             uses += 1
             residuals.append(self.residual(found))
-            tangent.stale = (
-                uses >= tangent.solver.reuse
-                or length < _SHORT_STEP
-                or (uses >= _LEAST_USES and _is_slow(residuals, tolerance))
+            self._wasted += 0.5 * (uses >= _LEAST_USES)
+            worth = tangent.solver.update_cost - self._wasted
+            tangent.stale = length < _SHORT_STEP or (
+                uses >= _LEAST_USES and _is_slow(residuals, tolerance, worth)
             )
             if length == 0 and fresh:
                 break
-            moved, change = found.state - point.state, found.gradient * self._free - gradient
-            if (curvature := moved @ change) > 0:
+            before, gradient = gradient, found.gradient * self._free
+            moved, change = found.state - point.state, gradient - before
+            if (curvature := ddot(moved, change)) > 0:
                 secants.append((moved, change, curvature))
+                del secants[:-_MOST_SECANTS]
             point = found
         return point, residuals[-1] <= tolerance
 
-    def _quasi_newton_step(self, gradient: np.ndarray, secants: Secants) -> np.ndarray | None:
+    def _quasi_newton_step(self, gradient: np.ndarray) -> np.ndarray | None:
         remainder, shares = gradient.copy(), []
-        for moved, change, curvature in reversed(secants):
-            shares.append(moved @ remainder / curvature)
-            remainder -= shares[-1] * change
+        for moved, change, curvature in reversed(self._secants):
+            shares.append(ddot(moved, remainder) / curvature)
+            daxpy(change, remainder, a=-shares[-1])
         step = self.tangent.solver.solve(remainder)
         if step is not None:
-            for (moved, change, curvature), share in zip(secants, reversed(shares), strict=True):
-                step += (share - change @ step / curvature) * moved
+            for moved, change, curvature in self._secants:
+                daxpy(moved, step, a=shares.pop() - ddot(change, step) / curvature)
         return step
 
 
-def _is_slow(residuals: list[float], tolerance: float) -> bool:
-    """Whether finishing at the last two iterations' rate would cost more than a new tangent."""
+def _is_slow(residuals: list[float], tolerance: float, iterations: float) -> bool:
+    """Whether finishing at the last two iterations' rate would take more than so many."""
     rate = min(residuals[-1] / residuals[-3], 1) ** 0.5
-    return residuals[-1] * rate**_REFRESH_COST > tolerance
+    return residuals[-1] * rate ** max(iterations, 0) > tolerance
 
 
 def line_search(potential: Potential, start: Point, direction: np.ndarray) -> tuple[Point, float]:

@@ -31,24 +31,26 @@ class Potential:
         start = self.space.nonlocal_dofs.start
         self.solid_nonlocal_dofs = slice(start, start + vertices)
         self.contact = rig.contact(material)
-        self.evaluations = 0
+        self.evaluations, self._duration = 0, 0.0
         self.begin_step(self.space.undeformed(), duration=1.0)
 
     def begin_step(self, previous: np.ndarray, duration: float) -> None:
         self._previous = previous[self.space.nonlocal_dofs]
         self._drag = self._viscosity / duration
+        # The gradient and drag terms are quadratic in J̃'s change, with this matrix and slope.
+        laplacian, mass = self.space.laplacian.matrix, self.space.mass.matrix
+        if self._duration != (rounded := float(f"{duration:.12g}")):
+            self._duration, self._matrix = rounded, self._diffusion * laplacian + self._drag * mass
+        self._flux = self._diffusion * (laplacian @ self._previous)
 
     def evaluate(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """The energy and its gradient. The energy is infinite where J ≤ 0."""
         self.evaluations += 1
         space, gradient = self.space, np.zeros(len(state))
-        ratio = state[space.nonlocal_dofs]
-        change = ratio - self._previous
-        flux = self._diffusion * (space.laplacian.matrix @ ratio)
-        drag = self._drag * (space.mass.matrix @ change)
-        gradient[space.nonlocal_dofs] = flux + drag
+        change = state[space.nonlocal_dofs] - self._previous
+        pull = gradient[space.nonlocal_dofs] = self._matrix @ change + self._flux
         with np.errstate(all="ignore"):
-            energy = ((ratio - 1) @ flux + change @ drag) / 2
+            energy = change @ (pull + self._flux) / 2
             energy += self.contact.add_gradient(state, gradient)
             if np.isfinite(energy):
                 energy += space.solid.add_gradient(self._law, state, gradient)

@@ -138,18 +138,21 @@ class _Stepper:
         return found is not None
 
     def _predict(self, move: float) -> Point:
-        """The lowest in energy of a safe guess and of extrapolations from the last steps."""
-        safe = self._potential.rig.safe_guess(self.state, self._depth, move)
-        guesses = [safe]
+        """The lowest in energy of extrapolations from the last steps, or else a safe guess."""
+        potential, guesses = self._potential, []
         if self._slopes:
             slope, last_move = self._slopes[0]
-            guesses.append(self.state + move * slope)
+            guesses.append(Point.at(potential, self.state + move * slope))
         if len(self._slopes) == 2:
             older, older_move = self._slopes[1]
             if last_move * older_move > 0:
                 bend = move * (move + last_move) / (last_move + older_move)
-                guesses.append(guesses[1] + bend * (slope - older))
-        return min((Point.at(self._potential, each) for each in guesses), key=lambda p: p.energy)
+                guesses.append(Point.at(potential, guesses[0].state + bend * (slope - older)))
+        # Extrapolations overshoot when the path turns or a snap ends, and then they disagree.
+        if len(guesses) < 2 or move * last_move < 0 or not guesses[1].energy < guesses[0].energy:
+            safe = potential.rig.safe_guess(self.state, self._depth, move)
+            guesses.append(Point.at(potential, safe))
+        return min(guesses, key=lambda guess: guess.energy)
 
     def _check_overlap(self, state: np.ndarray, depth: float) -> None:
         overlap = self._potential.rig.overlap(state, depth)

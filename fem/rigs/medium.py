@@ -22,7 +22,7 @@ _RIM_SPRING = 1e4  # times μ, on each node
 class MediumIndentation(Rig):
     """The medium is on rollers at its sides and free on top. Depth 0 is first touch."""
 
-    precision = np.float64
+    needs_double_precision = True
 
     def __init__(self, mesh: skfem.MeshTri, radius: float, medium: Medium) -> None:
         whole, center = surround(mesh, radius)

@@ -41,8 +41,8 @@ class Contact(ABC):
 class Rig(ABC):
     """Rollers on the bottom. It holds nothing of a specimen, so solves can share it."""
 
-    precision: type = np.float32
-    """What the Cholesky factor needs."""
+    needs_double_precision = False
+    """In the Cholesky factor."""
     start = 0.0
     """The depth at which the rig is free of stress."""
 

@@ -1,14 +1,21 @@
+import ctypes
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import spsolve
+from threadpoolctl import threadpool_info
 
 from benchmarks.scaling import two_phase_iterations
 from fem.discrete.coarsening import coarsening
+from fem.discrete.space import Space
 from fem.discrete.sparsity import coupling
+from fem.linear import factoring
 from fem.linear.cholesky import Cholesky
 from fem.linear.elimination import analyse
+from fem.linear.fronts import lay_out
 from fem.linear.multigrid import Multigrid
 from fem.linear.pattern import Pattern
 from fem.material.constants import Material
@@ -19,21 +26,50 @@ from fem.nonlinear.tangent import Tangent
 from fem.rigs.compression import ConfinedCompression
 
 
-@given(st.integers(1, 300), st.integers(0, 200), st.sampled_from([np.float32, np.float64]))
-def test_cholesky_solves_any_pattern(size, elements, dtype):
-    generator = np.random.default_rng(size)
-    graph = coupling(size, [generator.integers(size, size=(4, elements))])
-    node_of = generator.permutation(np.repeat(np.arange(size), generator.integers(1, 4, size)))
-    pattern, places = Pattern(graph[node_of][:, node_of]), generator.random((size, 2))
-    fronts, size = analyse(pattern, node_of, graph, places), len(node_of)
+def random_system(nodes, elements):
+    generator = np.random.default_rng(nodes)
+    graph = coupling(nodes, [generator.integers(nodes, size=(4, elements))])
+    node_of = generator.permutation(np.repeat(np.arange(nodes), generator.integers(1, 4, nodes)))
+    pattern = Pattern(graph[node_of][:, node_of])
+    fronts = lay_out(analyse(node_of, graph, generator.random((nodes, 2))), pattern)
     values = generator.standard_normal(len(pattern.rows))
     values[pattern.diagonal] = 1 + abs(pattern.matrix(values)).sum(axis=1)
-    solver, right_side = Cholesky(fronts, dtype), generator.standard_normal(size)
+    return pattern, fronts, values, generator.standard_normal(pattern.size)
+
+
+@given(st.integers(1, 400), st.integers(0, 300), st.booleans())
+def test_cholesky_solves_any_pattern(nodes, elements, compact):
+    pattern, fronts, values, right_side = random_system(nodes, elements)
+    solver, matrix = Cholesky(pattern, fronts, compact), pattern.matrix(values)
     assert solver.update(values)
-    expected = np.linalg.solve(pattern.matrix(values).toarray(), right_side)
-    assert solver.solve(right_side) == pytest.approx(expected, abs=100 * float(np.finfo(dtype).eps))
-    values[pattern.diagonal[size // 2]] *= -1
+    solution = solver.solve(right_side)
+    for _ in range(3 * compact):  # each pass gains the factor's 16 bits
+        solution += solver.solve(right_side - matrix @ solution)
+    assert solution == pytest.approx(np.linalg.solve(matrix.toarray(), right_side), abs=2e-14)
+    coupled = np.flatnonzero(pattern.rows != pattern.columns)
+    values[coupled[len(coupled) // 2] if len(coupled) else 0] = -1e4
     assert not solver.update(values)
+
+
+def test_cholesky_works_with_a_blas_of_64_bit_integers(monkeypatch):
+    found = [each["filepath"] for each in threadpool_info() if "openblas64_" in each["filepath"]]
+    if not found:
+        pytest.skip("NumPy ships no 64-bit OpenBLAS here")
+    calls = [getattr(ctypes.CDLL(found[0]), f"scipy_d{name}_64_") for name in ("syrk", "gemm")]
+    addresses = np.array([ctypes.cast(each, ctypes.c_void_p).value for each in calls])
+    monkeypatch.setattr(factoring, "routines", lambda _: addresses)
+    pattern, fronts, values, right_side = random_system(1500, 1200)
+    solver = Cholesky(pattern, fronts, compact=False)
+    assert solver.update(values)
+    assert pattern.matrix(values) @ solver.solve(right_side) == pytest.approx(right_side)
+
+
+@pytest.mark.parametrize("extent", [(1, 1), (0.3, 0.3, 0.3)])
+def test_plane_cuts_stand_in_for_metis(monkeypatch, extent):
+    mesh = unstructured_mesh(1 / 20, extent)
+    with_metis = Space(mesh).fronts.operations
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    assert with_metis <= Space(mesh).fronts.operations < 2 * with_metis
 
 
 @pytest.mark.parametrize("strain", [0.0, 0.5])
