@@ -85,6 +85,7 @@ def main(kills: int, folder: Path, stack: ExitStack) -> None:
         else:
             driver.kill()
             driver.wait()
+        assert crushband.verify(store).empty
         after = snapshot(store)
         assert_kept(before, after)
         before = after

@@ -10,8 +10,8 @@ import numpy as np
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case, show
 from ensemble.campaign.geometry import Geometry
-from ensemble.store import layout
-from ensemble.store.arrays import MISSING, WRONG
+from ensemble.store import format_1, layout
+from ensemble.store.arrays import WRONG
 from ensemble.store.damage import Damage
 from ensemble.store.measured import MeasuredCase
 from ensemble.store.metadata import Metadata
@@ -35,9 +35,9 @@ class StoredCases:
         """One case of a variable, or the whole of a variable with one dimension."""
         array = self._arrays[name]
         values, faults = array.block(*case)
-        if case and self._metadata.version == 1:  # which wrote no chunk that is only padding
-            faults = {file: problem for file, problem in faults.items() if problem != MISSING}
-        self.damage += [Damage(array.name, *fault, *case) for fault in faults.items()]
+        if case and self._metadata.version == 1:
+            faults = format_1.lost_files(array, case[0], faults)
+        self.damage += _damage(array.name, faults, case)
         return None if faults else values[0] if case else values
 
     def case(self, index: int) -> Any:
@@ -84,7 +84,8 @@ class StoredCases:
 
     def mesh_parts(self, index: int) -> tuple[Any, Any, Any]:
         """The points, cells and fields of a case, without their padding."""
-        points, cells, fields = (self.read(name, index) for name in layout.MESH)
+        parts: list[Any] = [self.read(name, index) for name in layout.MESH]
+        points, cells, fields = parts
         if points is not None:
             points = points[np.isfinite(points[:, 0])]
             points = points[:, np.isfinite(points).any(axis=0)]
@@ -116,9 +117,14 @@ class StoredCases:
         geometry, values = Geometry(*parts, notes), self.values[index]
         geometry = self._meshes.setdefault(geometry, geometry)
         case = Case(values, fixed(self._metadata.campaign, values), geometry)
-        for name, steps in zip(paths, (slice(None), case.snapshot_steps), strict=True):
+        cells = self._arrays["triangles"]
+        may_lack = self._metadata.version == 1 and len(geometry.cells) < cells.shape[1]
+        if may_lack and format_1.lacks_cells(case, cells.chunks[1]):
+            return self._note("triangles", index)
+        travels = (case.stations, case.stations[case.snapshot_steps])
+        for name, expected in zip(paths, travels, strict=True):
             if (found := paths[name]) is not None:
-                found, expected = found[~np.isnan(found)], case.stations[steps]
+                found = found[~np.isnan(found)]
                 if found.shape != expected.shape or not np.allclose(found, expected, 1e-11, 0):
                     self._note(name, index)
         return case
@@ -162,4 +168,8 @@ class StoredCases:
     def _note(self, name: str, *case: int) -> Any:
         array = self._arrays[name]
         faults = array.block(*case)[1] or dict.fromkeys(array.files(*case), WRONG)
-        self.damage += [Damage(array.name, *fault, *case) for fault in faults.items()]
+        self.damage += _damage(array.name, faults, case)
+
+
+def _damage(name: str, faults: dict[str, str], case: tuple[int, ...]) -> list[Damage]:
+    return [Damage(name, file, fault, case[0] if case else None) for file, fault in faults.items()]

@@ -1,9 +1,13 @@
 """Format 1 has no checksums, so its realizations are judged by what they must hold."""
 
+import itertools
+
 import numpy as np
 
+from ensemble.campaign import geometry
 from ensemble.campaign.case import Case
 from ensemble.store import layout
+from ensemble.store.arrays import MISSING, StoredArray
 
 STATUSES = layout.STATUSES[:6]
 _DIVERGED, _TIMEOUT, _LOST = map(STATUSES.index, ("diverged", "timeout", "lost"))
@@ -24,9 +28,29 @@ def is_sound(name: str, values: np.ndarray, codes: np.ndarray, case: Case | None
     extents = _extents(case)
     filled = values[:, *(slice(extents.get(dim)) for dim in layout.RESULTS[name].dims[2:])]
     is_sound = ~is_due | np.isfinite(filled).all(axis=tuple(range(1, values.ndim)))
-    if name == "force":  # a failed solve keeps its curve as far as it got
+    if name in ("force", "dense_area"):  # a failed solve keeps its curve as far as it got
         is_sound &= ~np.isin(codes, (_DIVERGED, _TIMEOUT)) | np.isfinite(values[:, 0])
     return is_sound
+
+
+def lost_files(array: StoredArray, case: int, faults: dict[str, str]) -> dict[str, str]:
+    """Of a case's faulty files, those that are not simply padding that was never written.
+
+    No chunk of NaN was. Integers were, but for those past the end of an earlier, smaller shape.
+    """
+    unwritten = files = list(array.files(case))
+    if array.dtype.kind != "f":
+        trailing = itertools.takewhile(lambda file: faults.get(file) == MISSING, files[:0:-1])
+        unwritten = list(trailing) if case < array.shape[0] - 1 else []
+    return {f: problem for f, problem in faults.items() if problem != MISSING or f not in unwritten}
+
+
+def lacks_cells(case: Case, chunk: int) -> bool:
+    """Whether a generated mesh ends at the end of a chunk only because the next is lost."""
+    count = len(case.geometry.cells)
+    if case.settings.mesh.file or count % chunk:
+        return False
+    return count < len(geometry.build(geometry.recipe(case.settings)).cells)
 
 
 def draws(case: Case, index: int, inputs: dict[str, float], material: np.ndarray) -> bool:

@@ -77,7 +77,7 @@ def _fits(mesh: geometry.Geometry, stored: Inspection, index: int) -> bool:
     points, cells, fields = stored.cases.mesh_parts(index)
     left = geometry.Geometry(
         mesh.points if points is None else points,
-        mesh.cells if cells is None else cells,
+        mesh.cells if cells is None else np.vstack([cells, mesh.cells[len(cells) :]]),
         mesh.fields if fields is None else fields,
     )
     return left == mesh

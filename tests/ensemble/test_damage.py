@@ -197,6 +197,22 @@ def test_lost_fields_of_a_mesh_come_back_only_from_the_same_file(run, tmp_path, 
         xr.testing.assert_equal(run(campaign).dataset.load(), before)
 
 
+def test_format_1_tells_a_lost_part_of_a_mesh_from_padding_that_it_never_wrote(tmp_path):
+    store = tmp_path / "store.zarr"
+    for lengths in ([0.5], [0.25, 0.34]):  # 8 triangles to a chunk, then 32 and 18
+        campaign = tiny({"sweep.material.nonlocal_length": lengths})
+        Writer(Location(store), make_plan(campaign)).close()
+    as_format_1(store)
+    for file in store.glob("triangles/0.[123].0"):
+        file.unlink()
+    assert verify(store).empty
+    (store / "triangles/1.3.0").unlink()
+    assert verify(store)["file"].tolist() == ["triangles/1.3.0"]
+    with pytest.warns(StoreWarning, match="being mended$"):
+        Writer(Location(store), make_plan(campaign)).close()
+    assert len(Contents(Location(store)).cases[1].geometry.cells) == 32
+
+
 def test_results_that_nothing_describes_are_not_written_over(tmp_path):
     store = copy("format-2.zarr", tmp_path)
     (store / ".zmetadata").unlink()
