@@ -30,7 +30,8 @@ def corrected(recording: Recording, sizes: dict[str, float], cycle: int | None, 
     cycles = signals.loadings(curve.strain, curve.stress)
     if not cycles:
         raise InputError(
-            f"{where}: the {recording.travel_is} never advances; name another column with "
+            f"{where}: the {recording.travel_is} never advances; remove this test, or "
+            "name another column with "
             "--displacement"
         )
     if (cycle or 1) > len(cycles):
@@ -83,9 +84,9 @@ def _without_spikes(curve: Curve, recording: Recording) -> np.ndarray:
     peaks = signals.spikes(curve.stress)
     # The tip of a cycle also goes up and comes straight back.
     steady = np.flatnonzero(~glitches)
-    for rows in signals.loadings(curve.strain[steady], curve.stress[steady]):
-        if rows.stop < len(steady) - 3 and np.ptp(curve.strain[steady[rows.stop - 1 :][:4]]):
-            peaks[steady[max(rows.stop - 4, 0) : rows.stop + 3]] = False
+    for cycle in signals.loadings(curve.strain[steady], curve.stress[steady]):
+        if cycle.stop < len(steady) - 3 and np.ptp(curve.strain[steady[cycle.stop - 1 :][:4]]):
+            peaks[steady[max(cycle.stop - 4, 0) : cycle.stop + 3]] = False
     found = {recording.load_is: peaks, recording.travel_is: glitches}
     for name, rows in found.items():
         if rows.any():
@@ -193,7 +194,7 @@ def _without_toe(
 def _zero(
     curve: Curve, recording: Recording, height: float, strain: np.ndarray, stress: np.ndarray
 ) -> float:
-    """With no toe correction: the file's own zero, unless that is plainly not the specimen's top."""
+    """With no toe correction: the file's own zero, unless it is plainly not the contact."""
     start, span = float(strain[0]), float(np.ptp(strain))
     is_unloaded_at_zero = strain[-1] > 0 and np.interp(0, strain, stress) < 0.1 * np.median(
         stress[strain > 0]

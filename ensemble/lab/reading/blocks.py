@@ -9,7 +9,7 @@ import numpy as np
 
 from ensemble.lab.reading.sheets import Sheet
 from ensemble.lab.reading.units import Unit, split_unit, unit_of
-from ensemble.lab.reading.words import SUMMARY, fold, meaning
+from ensemble.lab.reading.words import SIZES, SUMMARY, fold, meaning
 from uq.errors import InputError
 
 MOST_BLOCKS = 5000
@@ -172,6 +172,10 @@ def _name_columns(block: Block) -> None:
         units = near[below[-1]] if below else units
         others = [row for row in name_rows if row > block.heading_row]
         title_row = others[0] if others else block.heading_row - 1
+        while title_row in near and any(
+            meaning(split_unit(c)[0]) in SIZES for c in near[title_row]
+        ):
+            title_row -= 1
         if title_row in near and title_row not in unit_rows:
             titles = near[title_row]
     block.has_headings = any(names) or any(units)
@@ -192,8 +196,9 @@ def _numbered_names(block: Block, needed: int) -> list[str]:
     for row in block.above:
         if found := _NUMBERED.fullmatch(" ".join(filter(None, block.sheet.row(row)))):
             series[found[1]][int(found[2])] = found[3]
+    units = next((each for each in series.values() if all(map(unit_of, each.values()))), {})
     for names in series.values():
-        ordered = [names[number] for number in sorted(names)]
+        ordered = [names[k] + (f" ({units[k]})" if k in units else "") for k in sorted(names)]
         is_whole = min(names) <= 1 and max(names) - min(names) + 1 == len(names) >= needed
         if is_whole and sum(meaning(split_unit(name)[0]) in _MEASURED for name in ordered) > 1:
             return ordered

@@ -107,7 +107,13 @@ def chosen(block: Block, option: str, given: str) -> list[Column]:
 
 
 def describe(block: Block, numeric: bool = True) -> str:
-    shown = (
-        c for c in block.columns if np.isfinite(block.values(c)).any() or (c.name and not numeric)
-    )
-    return listing(list(map(str, shown)), 12)
+    """The columns to choose from. One with no name is known by its range."""
+    shown = []
+    for column in block.columns:
+        values = block.values(column)
+        if np.isfinite(values).any():
+            span = f" (from {np.nanmin(values):.4g} to {np.nanmax(values):.4g})"
+            shown.append(f"{column}{span * (not column.name)}")
+        elif column.name and not numeric:
+            shown.append(str(column))
+    return listing(shown, 12)

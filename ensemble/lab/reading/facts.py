@@ -62,8 +62,24 @@ def header_facts(block: Block, span: range | None = None) -> list[Fact]:
                 facts.append(fact(sheet, row, rest[1], cells[at], cells[rest[0]]))
             elif stated := _STATED.findall(cells[at]):
                 facts += [_stated(*each) for each in stated]
-            elif place == 0 and len(own) == 2:
+            elif place == 0 and len(own) == 2 and meaning(cells[rest[0]]) not in SIZES:
                 facts.append(fact(sheet, row, rest[0], cells[at]))
+    return facts
+
+
+def margin_facts(block: Block) -> list[Fact]:
+    """From notes typed beside the first rows, such as `Height (mm)` and `25`."""
+    sheet = block.sheet
+    rows = [block.heading_row or 0, *block.rows[:30]]
+    is_spare = ~(sheet.is_number | sheet.is_word)[block.rows[-1]] & (len(block.rows) > 40)
+    facts = []
+    for at in np.flatnonzero(is_spare[:-1] & is_spare[1:]).tolist():
+        for row in rows:
+            if sheet.is_word[row, at] and sheet.is_number[row, at + 1]:
+                after = "".join(sheet.row(row)[at + 2 : at + 3])
+                facts.append(
+                    fact(sheet, row, at + 1, sheet.words[row, at], after * bool(unit_of(after)))
+                )
     return facts
 
 
@@ -94,6 +110,7 @@ def table_of(sheet: Sheet, heading_row: int) -> list[tuple[list[str], list[Fact]
         if any(sheet.row(r)[at] for r in (heading_row, min(first, len(sheet.numbers) - 1)))
     ]
     named = [at for at in used if names_specimen(headings[at])] or used[:1]
+    named += [at for at in used[:1] if not headings[at] and at not in named]  # the rows' numbers
     rows = []
     for row in range(first, min(first + 10_000, len(sheet.numbers))):
         if not sheet.is_blank[row]:

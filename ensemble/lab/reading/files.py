@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ensemble.lab.reading.blocks import Block, blocks_of
-from ensemble.lab.reading.facts import Fact, same_name, tabled_facts
+from ensemble.lab.reading.facts import Fact, header_facts, same_name, tabled_facts
 from ensemble.lab.reading.pairs import Pair, pairs_of
 from ensemble.lab.reading.pieces import Piece, continues, pieces_of, title_of
 from ensemble.lab.reading.recordings import Recording, recording
 from ensemble.lab.reading.sheets import Sheet, read_sheets
 from ensemble.lab.reading.text import NoCurve
-from ensemble.lab.reading.words import listing
+from ensemble.lab.reading.words import SIZES, listing, meaning
 from uq.errors import InputError
 
 _LONG = 30  # rows: a shorter table beside a curve is taken for results
@@ -84,6 +84,7 @@ def read_recordings(path: Path, choices: Choices) -> list[Recording]:
                     specimens.append(latest[key])
     recordings = [recording(path, pieces) for pieces in specimens]
     _name(recordings, [pieces[0] for pieces in specimens])
+    _share_header(recordings, [pieces[0] for pieces in specimens])
     tables = []
     for sheet in sheets:
         used = [block.rows for block, _ in curves if block.sheet is sheet]
@@ -151,6 +152,21 @@ def _curves(
     }
     ignored |= {f"sheet {s.name!r}": 0 for s in sheets if not any(b.sheet is s for b in blocks)}
     return [(block, found[id(block)]) for block in blocks if id(block) in found], ignored
+
+
+def _share_header(recordings: list[Recording], firsts: list[Piece]) -> None:
+    """Dimensions above a sheet's first block are for every block, if no other states any."""
+    for sheet in {piece.block.sheet.name for piece in firsts}:
+        (_, top), *rest = [
+            (each, piece)
+            for each, piece in zip(recordings, firsts, strict=True)
+            if piece.block.sheet.name == sheet
+        ]
+        if not any(meaning(fact.name) in SIZES for each, _ in rest for fact in each.facts):
+            for each, _ in rest if not top.pair.span else ():
+                each.facts = each.facts + [
+                    f for f in header_facts(top.block) if meaning(f.name) in SIZES
+                ]
 
 
 def _same_headings(one: list[Pair], other: list[Pair]) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from ensemble.lab.reading.units import unit_of
 
 MISSING = "?"  # the word of a cell such as n/a or #DIV/0!
+_OVERFLOW = 1e30  # instruments write 9.9e37 for a reading out of range
 _MISSING = re.compile(
     r"(?i)[-+]?(nan|inf|infinity|∞)|n/?a|n\.[ad]\.|null|none|-{2,}|\*+|\?+|#[\w/]+[!?]|#n/?[av]|#+"
 )
@@ -46,7 +47,7 @@ def parse(cell: str, mark: str) -> tuple[float, str]:
         value = float(digits.replace(",", "."))
     except ValueError:
         return math.nan, cell
-    return (value, found[2] or "") if math.isfinite(value) else (math.nan, MISSING)
+    return (value, found[2] or "") if abs(value) < _OVERFLOW else (math.nan, MISSING)
 
 
 def is_number(cell: str) -> bool:
@@ -73,7 +74,7 @@ def parse_all(cells: Sequence, mark: str) -> tuple[np.ndarray, Sequence[str] | s
         if "_" not in joined and (mark == "." or "." not in joined):
             plain = cells if mark == "." else joined.replace(",", ".").split("\n")
             values = np.array(plain, float)
-            if len(values) == len(cells) and np.isfinite(values).all():
+            if len(values) == len(cells) and (np.abs(values) < _OVERFLOW).all():
                 return values, ""
     known = {
         cell: (float(cell), "") if type(cell) in (int, float) else parse(str(cell), mark)

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass, replace
-
-import numpy as np
+from itertools import groupby
 
 from ensemble.lab.reading.blocks import Block, Column
 from ensemble.lab.reading.columns import OPTIONS, candidates, chosen, describe, measures
 from ensemble.lab.reading.text import NoCurve
-from ensemble.lab.reading.words import fold, listing, meaning, mentions
+from ensemble.lab.reading.twins import agree, only
+from ensemble.lab.reading.words import meaning, mentions, names_specimen
 from uq.errors import InputError
 
 
@@ -25,6 +25,7 @@ class Pair:
 
 
 def pairs_of(block: Block, force: str | None, displacement: str | None) -> list[Pair]:
+    _require_rows_of_a_curve(block)
     found = {kind: candidates(block, kind) for kind in OPTIONS}
     travels = [found["length"], found["strain"]]
     loads = [found["force"], found["stress"]]
@@ -43,9 +44,10 @@ def pairs_of(block: Block, force: str | None, displacement: str | None) -> list[
         return bool(ys[0].unit and (xs[0].unit or is_reduced[0])), is_reduced[0] == is_reduced[1]
 
     xs, ys = max(ways, key=merit)
-    if pairs := _side_by_side(block, xs, ys):
+    ys = [y for y in ys if all(y.index != x.index for x in xs)] or ys
+    if pairs := _side_by_side(block, xs, ys) or (not displacement and _by_title(block, ys)):
         return pairs
-    travel = _one(block, xs, "--displacement")
+    travel = only(block, xs, "--displacement")
     labels = _labels(ys)
     are_specimens = (force and "*" in force) or all(
         mentions(f"{y.name} {y.title}", "specimen")
@@ -58,7 +60,21 @@ def pairs_of(block: Block, force: str | None, displacement: str | None) -> list[
             Pair(travel, y, label, range(y.index, y.index + 1))
             for y, label in zip(ys, labels, strict=True)
         ]
-    return [Pair(travel, _one(block, ys, "--force"))]
+    return [Pair(travel, only(block, ys, "--force"))]
+
+
+def _require_rows_of_a_curve(block: Block) -> None:
+    if not block.has_headings and len(block.rows) < 20 < len(block.columns):
+        raise NoCurve(
+            f"{block.sheet.place}: its numbers run along the rows; transpose it into columns"
+        )
+    for column in block.columns:
+        names = set(block.sheet.words[block.rows[:500], column.index]) - {""}
+        if names_specimen(column.name) and len(names) == len(block.rows):
+            raise NoCurve(
+                f"{block.sheet.place}: has one row for each specimen, so it is not a curve; "
+                "export the raw data, and give a table of dimensions with --specimens"
+            )
 
 
 def _unnamed(block: Block, has_travel: bool, has_load: bool) -> InputError:
@@ -77,7 +93,7 @@ def _labels(columns: list[Column]) -> list[str]:
     """What tells columns of one kind apart: their titles, or the words that they do not share."""
     if len({column.title for column in columns}) == len(columns):
         return [column.title for column in columns]
-    words = [re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=\d)", " ", c.name)) for c in columns]
+    words = [re.findall(r"[^\W_]+", re.sub(r"(?<=[a-zA-Z])(?=\d)", " ", c.name)) for c in columns]
     shared = {word for word in words[0] if all(word in each for each in words)}
     shared -= {word for word in shared if meaning(word) == "specimen"}
     return [" ".join(word for word in each if word not in shared) for each in words]
@@ -90,12 +106,12 @@ def _side_by_side(block: Block, xs: list[Column], ys: list[Column]) -> list[Pair
         if pattern != pattern[:size] * (len(both) // size):
             continue
         groups = [both[at : at + size] for at in range(0, len(both), size)]
-        travels = [_one(block, [c for c in group if c in xs], "--displacement") for group in groups]
-        loads = [_one(block, [c for c in group if c in ys], "--force") for group in groups]
+        travels = [only(block, [c for c in group if c in xs], "--displacement") for group in groups]
+        loads = [only(block, [c for c in group if c in ys], "--force") for group in groups]
         labels, others = (
             _labels([replace(c, title="") for c in each]) for each in (loads, travels)
         )
-        is_copy = any(labels) and not all(labels) and _agree(block, loads)
+        is_copy = any(labels) and not all(labels) and agree(block, loads)
         if is_copy or (labels != others and any(others) and any(labels)):
             return []
         # Each group starts as far before its first curve as the first group does.
@@ -117,31 +133,22 @@ def _side_by_side(block: Block, xs: list[Column], ys: list[Column]) -> list[Pair
     return []
 
 
-def _agree(block: Block, columns: list[Column]) -> bool:
-    """Whether they are one signal, but for unit, sign, zero and rounding."""
-    values = np.array([block.values(c) * (c.unit.size if c.unit else 1) for c in columns])
-    values = values[:, np.isfinite(values).all(axis=0)]
-    if not values.size:
-        return False
-    values -= values.mean(axis=1, keepdims=True)
-    apart = np.minimum(*(np.abs(values + sign * values[0]).max(axis=1) for sign in (1, -1)))
-    return bool(apart.max() <= 0.005 * np.ptp(values[0]))
-
-
-def _one(block: Block, columns: list[Column], option: str) -> Column:
-    columns = [c for c in columns if np.nanstd(block.values(c)) > 0] or columns
-    columns = [c for c in columns if c.unit] or columns
-    if len(columns) == 1:
-        return columns[0]
-    if not _agree(block, columns):
-        pattern = f", or give --force '{columns[0].name[:3]}*' if each is a specimen"
-        raise InputError(
-            f"{block.sheet.place}: {listing(list(map(str, columns)))} could each be the "
-            f"{option[2:]}, and they differ; choose one, as in {option} {columns[0].index + 1}"
-            + pattern
-            * (option == "--force")
-        )
-    return min(
-        columns,
-        key=lambda c: ("compres" not in fold(c.name), c.unit.size if c.unit else 0, c.index),
-    )
+def _by_title(block: Block, ys: list[Column]) -> list[Pair]:
+    """Specimens side by side under their titles, however each names its columns."""
+    titled = [column for column in block.columns if column.title]
+    firsts = [next(group) for _, group in groupby(titled, lambda column: column.title)]
+    if len(firsts) < 2 or len(ys) < 2 or agree(block, ys):
+        return []
+    pairs = []
+    for first, end in zip(
+        firsts, [*(c.index for c in firsts[1:]), len(block.columns)], strict=True
+    ):
+        span = range(first.index, end)
+        part = replace(block, columns=block.columns[span.start : span.stop])
+        travels = candidates(part, "length") or candidates(part, "strain")
+        loads = [y for y in ys if y.index in span]
+        if not travels or not loads:
+            return []
+        travel, load = only(block, travels, "--displacement"), only(block, loads, "--force")
+        pairs.append(Pair(travel, load, first.title, span))
+    return pairs

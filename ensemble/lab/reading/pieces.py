@@ -7,7 +7,7 @@ import pandas as pd
 
 from ensemble.lab.reading.blocks import Block, Column
 from ensemble.lab.reading.columns import describe, find
-from ensemble.lab.reading.facts import Fact, fact, header_facts
+from ensemble.lab.reading.facts import Fact, fact, header_facts, margin_facts
 from ensemble.lab.reading.pairs import Pair
 from ensemble.lab.reading.words import fold, meaning, names_specimen
 from uq.errors import InputError
@@ -123,7 +123,7 @@ def pieces_of(
             "specimens, "
             f"and the limit is {MOST_SPECIMENS:,}; name a column that is constant in each specimen"
         )
-    header = header_facts(block, pair.span)
+    header = header_facts(block, pair.span) + ([] if pair.span else margin_facts(block))
     constant = [c for c in block.columns if c.name and (not pair.span or c.index in pair.span)]
     pieces = []
     order = np.argsort(groups, kind="stable")
@@ -179,7 +179,8 @@ def title_of(piece: Piece) -> str:
         cells = [cell for cell in block.sheet.row(row) if cell]
         if len(cells) == 1 and names_specimen(cells[0]):
             return cells[0]
-    return ""
+    corner = block.columns[0]  # a number over an empty column
+    return corner.name if corner.name.isdigit() and np.isnan(block.values(corner)).all() else ""
 
 
 def continues(piece: Piece, earlier: list[Piece]) -> bool:

@@ -63,6 +63,14 @@ def recording(path: Path, pieces: list[Piece]) -> Recording:
             else []
         ),
     ]
+    unused = [
+        str(column)
+        for column in first.block.columns
+        if measures(column) in OPTIONS
+        and not first.pair.span
+        and column.index not in (c.index for c in columns)
+    ]
+    result.understood += [f"not taken for the curve: {listing(unused, 4)}"] * bool(unused)
     for kind in {"strain", "stress"} - set(kinds):
         _imply(result, first, rows, kind)
     _orient(result, columns[0])

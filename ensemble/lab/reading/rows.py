@@ -16,6 +16,8 @@ def usable_rows(pieces: list[Piece], rows: np.ndarray) -> tuple[np.ndarray, list
     sheet, pair = first.block.sheet, first.pair
     has_load = sheet.is_number[rows, pair.load.index]
     whole = has_load & sheet.is_number[rows, pair.travel.index]
+    if sheet.separator == " " and not pair.span:  # an empty cell shifts those after it
+        whole &= sheet.widths[rows] >= np.median(sheet.widths[rows])
     lost = ~whole
     if pair.span:  # a shorter specimen ends in empty cells
         lost[np.flatnonzero(has_load).max(initial=0) + 1 :] = False
@@ -25,7 +27,8 @@ def usable_rows(pieces: list[Piece], rows: np.ndarray) -> tuple[np.ndarray, list
     flags = [_lost(first, [pair.travel, pair.load], lines, int(whole.sum()))] if len(lines) else []
     if whole.sum() < 2:
         raise InputError(
-            f"{sheet.place}: {first.label or 'the table'} has under two rows of numbers, from "
+            f"{sheet.place}: {first.label or 'the table'} has under two rows with both "
+            "travel and load, from "
             f"line {rows[0] + 1}; correct or remove it"
         )
     return rows[whole], flags
@@ -84,12 +87,13 @@ def _check_widths(pieces: list[Piece]) -> None:
     width = sheet.widths[block.heading_row]
     for piece in pieces:
         beyond = piece.rows[sheet.is_number[piece.rows, width:].any(axis=1)]
-        if sheet.separator == " " and np.median(sheet.widths[piece.rows]) < width:
-            beyond = piece.rows
+        short = piece.rows[sheet.widths[piece.rows] < width]
+        if sheet.separator == " " and len(short) > (0 if piece.pair.span else len(piece.rows) / 2):
+            beyond = short
         if len(beyond):
             raise InputError(
                 f"{sheet.place}: line {block.heading_row + 1} has {width} headings, but line "
                 f"{beyond[0] + 1} has {sheet.widths[beyond[0]]} cells; give each column "
                 "one heading, "
-                "and if numbers hold commas, export with semicolons or tabs"
+                "or export with semicolons or tabs"
             )

@@ -38,7 +38,7 @@ def decode(data: bytes, name: str) -> tuple[list[str], str]:
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if not encoding and max(even, odd) > len(data[:2000]) / 4 > 4 * min(even, odd):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-    if not encoding and len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4000])) > 100:
+    if not encoding and len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4000].rstrip(b"\0"))) > 100:
         raise NoCurve(f"{name}: is not text or a workbook; export the test as CSV or xlsx")
     try:
         text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
@@ -46,6 +46,7 @@ def decode(data: bytes, name: str) -> tuple[list[str], str]:
         text, encoding = _not_utf8(data)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
         raise NoCurve(f"{name}: is XML or HTML; open it in a spreadsheet, and save it as xlsx")
+    text = text.rstrip("\0")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.split("\n"), (encoding or "utf-8").removesuffix("-sig")

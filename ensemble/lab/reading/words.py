@@ -7,7 +7,7 @@ from functools import lru_cache
 # Patterns over folded text. The first that matches wins, so "stress at break" is a result.
 _MEANINGS = {
     "result": r"\b(max|min|peak|at|bei|break|yield|mean|average|limit|rate)\b|maxim|minim|modul"
-    r"|\bfmax|setpoint|set point|command|\bcmd\b|\bsoll|sollwert|consigne|target|demand|error"
+    r"|\bfmax|^set |setpoint|set point|command|\bcmd\b|\bsoll|sollwert|consigne|target|demand|error"
     r"|\btrue\b|\bwahre|\bvraie|hencky|speed|veloc|geschw|vitesse|amplitud|^preload|vorkraft"
     r"|lateral|transvers|radial|\bquer(?!schn)|shear|tangential|torque|energ|\bwork\b|stiffness"
     r"|\b(std|sd|stdev|final)\b",
@@ -19,7 +19,7 @@ _MEANINGS = {
     r"|应力|応力",
     "force": r"force|\bload\b|kraft|\blast\b|belast|charge|effort|fuerza|carga|forza|carico|forca"
     r"|kracht|\bsila\b|obciazen|zatizen|zatazen|voima|\bero\b|terheles|\bforta\b|сила|усилие"
-    r"|нагрузка|载荷|荷重|試験力|^f[nzy]?\b",
+    r"|нагрузка|载荷|荷重|試験力|^f[nxyz]?\b",
     "gap": r"\bgap\b|spalt|entrefer|separation|abstand|szczelin|mezera|ecartement|separacion|зазор",
     "strain": r"strain|dehnung|stauchung|deforma|\brek\b|odksztalc|pretvor|tojning|venyma"
     r"|деформац|epsilon|\beps\b|ε|应变|ひずみ",

@@ -83,6 +83,38 @@ def test_specimens_side_by_side_have_their_own_dimensions(imported):
     assert [(pad.name, pad.height) for pad in pads] == [("A", 25), ("B", 50)]
 
 
+@pytest.mark.parametrize(
+    ("content", "heights"),
+    [
+        (f"Height,25,mm\n\nSpecimen 1\n{plain()}\nSpecimen 2\n{plain(2)}", [25, 25]),
+        (
+            "Results\n,Label,Anvil height\n,,(mm)\n1,a,25\n2,b,50\n\n"
+            + "".join(
+                f"{k},Travel,Force\n,(mm),(N)\n" + rows("", TRAVEL, FORCE * k) for k in (1, 2)
+            ),
+            [25, 50],
+        ),
+        (
+            {
+                "Results": [("Probe", "h0"), (None, "mm"), ("A", 25), ("B", 50)],
+                "A": [("Weg (mm)", "Kraft (N)"), *zip(TRAVEL, FORCE, strict=True)],
+                "B": [("Weg (mm)", "Kraft (N)"), *zip(TRAVEL, 2 * FORCE, strict=True)],
+            },
+            [25, 50],
+        ),
+        (plain().replace("(N)\n", "(N),,Height,50,mm\n"), [50]),
+    ],
+    ids=["above all", "results table", "results sheet", "in the margin"],
+)
+def test_each_specimen_finds_its_height_elsewhere_in_the_file(content, heights, imported):
+    assert [pad.height for pad in imported({"pads.dat": content}, area="25cm2")] == heights
+
+
+def test_folders_can_be_cases(imported):
+    pads = imported({"soft/a.csv": plain(), "firm/b.csv": plain(2)}, case_by="folder", **SIZES)
+    assert [pad.case["folder"] for pad in pads] == ["firm", "soft"]
+
+
 def test_an_option_wins_over_the_header_and_the_difference_is_flagged(imported):
     (pad,) = imported({"pad.csv": "Height,30,mm\n" + plain()}, **SIZES)
     assert pad.height == 25 and "25 mm by the options, but 30" in pad.flags[0]

@@ -115,6 +115,9 @@ ONE_SPECIMEN = {
     "a row that has no units to add": HEAD + "-,-,-\n" + rows(T, X, F),
     "a separator named for Excel": "sep=;\nWeg [mm];Kraft [N]\n" + rows(X, F, **GERMAN),
     "an index with no heading": ",Travel (mm),Force (N)\n" + rows(np.arange(141), X, F),
+    "padded with NULs": plain() + "\0" * 5000,
+    "numbered names and units": "Column 1: Load\nUnit 1: N\nColumn 2: Stroke\nUnit 2: mm\n"
+    + rows(F, X),
     "a ruled line": "Travel (mm)   Force (N)\n-----------   ---------\n" + rows(X, F, sep="   "),
     "a description below the names": "Travel (mm),Force (N)\nencoder,5 kN cell\n" + rows(X, F),
     "an event now and then": "Travel (mm),Force (N),Event\n"
@@ -221,6 +224,10 @@ TWO_SPECIMENS = {
         "disp_1 (mm),load_1 (N),disp_2 (mm),load_2 (N)\n" + rows(X, F, X, 2 * F),
         ["1", "2"],
     ),
+    "side by side, named differently": (
+        "A,,B,\nTravel (mm),Force (N),Position (mm),Load (N)\n" + rows(X, F, X, 2 * F),
+        ["A", "B"],
+    ),
     "parted by an empty line": (plain() + "\n" + rows(X, 2 * F), ["1", "2"]),
     "a sheet for each": (
         {"Notes": [("by the night shift",)], "A": sheet(1), "B": sheet(2)},
@@ -269,6 +276,22 @@ REFUSED = {
         r"no unit.*\[mm\]",
     ),
     "a web page named xls": ("<html><table><tr><td>1</td></tr></table></html>", "XML or HTML"),
+    "results alone": (
+        "Sample,Travel (mm),Force (N)\na,17.1,7100\nb,17.4,7300\nc,17.5,7350\n",
+        "one row for each",
+    ),
+    "forces that nearly agree": (
+        "Travel (mm),Force 1 (N),Force 2 (N)\n" + rows(X, F, F * 1.002),
+        r"'Force \*' if each",
+    ),
+    "curves along the rows": (
+        ",".join(["Travel (mm)", *map(str, X)]) + "\n" + ",".join(["Force (N)", *map(str, F)]),
+        "transpose",
+    ),
+    "cells shifted by spaces": (
+        "d1/mm F1/N d2/mm F2/N\n" + rows(X[:99], F, X, F, sep=" ") + rows(X[99:], F[99:], sep=" "),
+        "4 headings, but line 101 has 2",
+    ),
     "no rows": (HEAD, "no data rows"),
     "nothing": ("", "empty"),
     "a machine's own format": (bytes(range(256)) * 20, "not text"),
@@ -345,7 +368,7 @@ def test_a_stress_with_no_unit_is_not_passed_off_in_silence(tmp_path):
 
 
 @pytest.mark.parametrize("row", [0, 60, 140])
-@pytest.mark.parametrize("cell", ["", "NaN", "#DIV/0!", "overload"])
+@pytest.mark.parametrize("cell", ["", "NaN", "#DIV/0!", "9.9E37", "overload"])
 @pytest.mark.parametrize("extra", [[], [T]], ids=["two columns", "three"])
 def test_a_row_that_is_left_out_is_named(row, cell, extra, tmp_path):
     force = [*F[:row], cell, *F[row + 1 :]]
