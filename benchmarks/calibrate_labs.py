@@ -26,7 +26,7 @@ KNOWN_WITH_A_TABLE = {
     "material.mu": 0.3,
     "material.kappa": 0,
     "material.c": 100,
-    "material.d": 0.3,
+    "material.d": 3,
     "material.eta": 0.01 * HEIGHT,
 }
 METRICS = ["modulus", "plateau_stress", "stress_at_0.1", "stress_at_0.5", "energy_per_volume"]
@@ -51,7 +51,7 @@ def truth(number, is_tabulated):
 
 
 def lab(settings, seed, count, size=1):
-    usual = {"heterogeneity.normalization": "ensemble", "loading.strain": 0.7}
+    usual = {"heterogeneity.normalization": "ensemble", "loading.strain": 0.75}
     return crushband.Campaign(units={}, seed=seed, realizations=count).with_settings(
         usual | KNOWN | settings | sized(size)
     )

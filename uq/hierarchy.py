@@ -26,7 +26,7 @@ def fit_weight(points: int) -> float:
 class Hierarchy:
     groups: Sequence[Replicates]
     prior_mean: np.ndarray
-    prior_sd: np.ndarray
+    prior_covariance: np.ndarray
 
     def without(self, group: int, specimen: int) -> "Hierarchy":
         groups = list(self.groups)
@@ -36,8 +36,10 @@ class Hierarchy:
     def log_likelihood(self, scales: Draws) -> np.ndarray:
         parts = [group.whitened(scales, self.prior_mean) for group in self.groups]
         residual = np.concatenate([part[1] for part in parts], axis=1)
-        shared = np.concatenate([part[2] for part in parts], axis=1) * self.prior_sd
-        covariance = shared @ shared.transpose(0, 2, 1) + np.eye(residual.shape[1])
+        shared = np.concatenate([part[2] for part in parts], axis=1)
+        covariance = shared @ self.prior_covariance @ shared.transpose(0, 2, 1) + np.eye(
+            residual.shape[1]
+        )
         start = 0
         for *_, misfit in parts:
             own = slice(start, start := start + misfit.shape[1])
@@ -49,7 +51,7 @@ class Hierarchy:
     def estimate(self, scales: Draws) -> np.ndarray:
         """θ for each draw of the scales."""
         gaps = [group.gap(scales) for group in self.groups]
-        return self.shift(gaps) + self.unseen @ self.prior_mean
+        return self.shift(gaps) + self._unseen @ self.prior_mean
 
     def shift(self, gaps: Sequence[np.ndarray]) -> np.ndarray:
         """The change of θ that best closes these gaps in each group's mean."""
@@ -57,10 +59,10 @@ class Hierarchy:
 
     def constants(self, scales: Draws, scores: np.ndarray) -> np.ndarray:
         """A draw of θ for each draw of the scales and each row of standard normal `scores`."""
-        covariance = self.unseen @ np.diag(self.prior_sd**2) @ self.unseen.T
+        covariance = self.left_to_prior
         for group, gain in zip(self.groups, self._gains, strict=True):
             covariance = covariance + group.mean_covariance(scales, gain)
-        root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(self.prior_sd)))
+        root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(self.prior_mean)))
         return self.estimate(scales) + (root @ scores[..., None])[..., 0]
 
     def prediction(
@@ -68,22 +70,27 @@ class Hierarchy:
     ) -> np.ndarray:
         """The lower edge, the center and the upper edge of a new specimen, point by point."""
         own, count = self.groups[group], len(next(iter(scales.values())))
-        constants = self.constants(scales, generator.standard_normal((count, len(self.prior_sd))))
+        constants = self.constants(scales, generator.standard_normal((count, len(self.prior_mean))))
         centers = own.mean(scales) + constants @ own.jacobian.T
         spread = np.sqrt(own.variances(scales))
         curves = centers + spread * generator.standard_normal((8, count, 1))
         return np.quantile(curves, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=(0, 1))
+
+    @property
+    def left_to_prior(self) -> np.ndarray:
+        """The covariance that even exact mean curves would leave to θ."""
+        return self._unseen @ self.prior_covariance @ self._unseen.T
 
     @cached_property
     def _gains(self) -> list[np.ndarray]:
         weights = [np.diag(fit_weight(len(g.strain)) ** 2 * (g.counts > 0)) for g in self.groups]
         jacobian = np.concatenate([group.jacobian for group in self.groups])
         weighted = jacobian.T @ block_diag(*weights)
-        gain = np.linalg.solve(weighted @ jacobian + np.diag(self.prior_sd**-2.0), weighted)
+        gain = np.linalg.solve(weighted @ jacobian + np.linalg.inv(self.prior_covariance), weighted)
         return np.split(gain, np.cumsum([len(each) for each in weights])[:-1], axis=1)
 
     @cached_property
-    def unseen(self) -> np.ndarray:
+    def _unseen(self) -> np.ndarray:
         """The part of θ that the curves leave to the prior."""
         seen = sum(gain @ g.jacobian for gain, g in zip(self._gains, self.groups, strict=True))
-        return np.eye(len(self.prior_sd)) - seen
+        return np.eye(len(self.prior_mean)) - seen

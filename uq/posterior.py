@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import emcee
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 
 Draws = dict[str, np.ndarray]
 
-_WALKERS = 40
+WALKERS = 40
 _BLOCK = 100
 _ENOUGH = 200
 _MOST_RHAT = 1.1
@@ -38,6 +39,11 @@ class Prior:
         reach = math.expm1((self.lower - self.upper) / self.scale)
         return np.minimum(self.lower - self.scale * np.log1p(share * reach), self.upper)
 
+    def score(self, value: np.ndarray) -> np.ndarray:
+        """The inverse of `value`, for a prior with no `scale`."""
+        share = np.log(value / self.lower) / math.log(self.upper / self.lower)
+        return special.ndtri(np.clip(share, 0.01, 0.999))
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -45,6 +51,19 @@ class Chain:
 
     priors: Mapping[str, Prior]
     scores: np.ndarray
+    held: tuple[str, ...] = ()
+    """The scales of which each walker keeps its own value."""
+
+    def holding(self, name: str, factors: np.ndarray) -> "Chain":
+        """A start for `sample`, in which each walker holds this scale at a multiple of its own."""
+        scores, column = self.scores[-1:].copy(), _free(self.priors).index(name)
+        prior = self.priors[name]
+        scores[..., column] = prior.score(prior.value(scores[..., column]) * factors)
+        return Chain(self.priors, scores, (*self.held, name))
+
+    @property
+    def moving(self) -> np.ndarray:
+        return np.array([name not in self.held for name in _free(self.priors)])
 
     def draws(self, count: int) -> Draws:
         flat = self.scores.reshape(-1, self.scores.shape[-1])
@@ -64,16 +83,16 @@ class Chain:
     @property
     def effective_size(self) -> float:
         """Of the scale that mixes worst."""
-        time = emcee.autocorr.integrated_time(self.scores, tol=0).max()
-        return float(len(self.scores) * _WALKERS / max(time, 1))
+        time = emcee.autocorr.integrated_time(self.scores[..., self.moving], tol=0).max()
+        return float(len(self.scores) * WALKERS / max(time, 1))
 
     @property
     def rhat(self) -> float:
         """Gelman and Rubin's ratio, between groups of walkers in each half of the run."""
         parts = [
             group.reshape(-1, group.shape[-1])
-            for half in np.array_split(self.scores, 2)
-            for group in np.array_split(half, 4, axis=1)
+            for half in np.array_split(self.scores[..., self.moving], 2)
+            for group in ([half] if self.held else np.array_split(half, 4, axis=1))
         ]
         within = np.mean([part.var(axis=0) for part in parts], axis=0)
         between = np.var([part.mean(axis=0) for part in parts], axis=0, ddof=1)
@@ -82,6 +101,18 @@ class Chain:
     @property
     def has_converged(self) -> bool:
         return self.effective_size >= _ENOUGH and self.rhat <= _MOST_RHAT
+
+
+class _Differences(emcee.moves.DEMove):
+    """Differential evolution in some of the coordinates."""
+
+    def __init__(self, moving: np.ndarray) -> None:
+        super().__init__()
+        self._moving = moving
+
+    def get_proposal(self, walkers: np.ndarray, others: list, random: Any) -> tuple:
+        proposal, factors = super().get_proposal(walkers, others, random)
+        return np.where(self._moving, proposal, walkers), factors
 
 
 def sample(
@@ -98,16 +129,17 @@ def sample(
 
     size, generator = len(_free(priors)), np.random.default_rng(seed)
     if start is None:
-        trials = generator.standard_normal((8 * _WALKERS, size))
-        walkers = trials[np.argsort(-log_posterior(trials))[:_WALKERS]]
+        trials = generator.standard_normal((8 * WALKERS, size))
+        walkers = trials[np.argsort(-log_posterior(trials))[:WALKERS]]
     else:
-        walkers = start.scores[-1] + 0.01 * generator.standard_normal((_WALKERS, size))
-    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(_WALKERS, size, log_posterior, moves=moves, vectorize=True)
+        walkers = start.scores[-1] + 0.01 * generator.standard_normal((WALKERS, size))
+    held = start.held if start else ()
+    moves = _Differences(np.array([name not in held for name in _free(priors)]))
+    sampler = emcee.EnsembleSampler(WALKERS, size, log_posterior, moves=moves, vectorize=True)
     state = emcee.State(walkers, random_state=np.random.RandomState(seed % 2**32).get_state())
     for _ in range(blocks):
         state = sampler.run_mcmc(state, _BLOCK)
-        chain = Chain(priors, sampler.get_chain(discard=sampler.iteration // 2))
+        chain = Chain(priors, sampler.get_chain(discard=sampler.iteration // 2), held)
         if sampler.iteration >= 4 * _BLOCK and chain.has_converged:
             break
     return chain

@@ -18,6 +18,8 @@ CV, LENGTH, NOISE, MISFIT = "cv", "length", "noise", "misfit"
 FIDELITY = "fidelity"
 """The scatter that disorder really causes over that of the simulated specimens."""
 _BINS = 24
+_REACH = {NOISE: 0.03, MISFIT: 0.15}
+"""How far along the curve, from 0 to 1, each stays correlated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,7 @@ class Replicates:
             return view @ (full * np.exp(-apart / 8)) @ view.T
         steepness = np.abs(np.gradient(self._typical, self.strain))
         size = np.hypot(np.maximum(self._typical, 1), 0.05 * steepness)
-        correlation = np.exp(-apart / (0.03 if name == NOISE else 0.15))
+        correlation = np.exp(-apart / _REACH[name])
         return (view * size) @ correlation @ (view * size).T
 
     def _sum(self, scales: Draws, parts: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -10,8 +10,7 @@ import math
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import special, stats
-from scipy.stats import qmc
+import scipy
 
 from uq.intervals import Estimate
 
@@ -87,7 +86,7 @@ class Split:
         """The lower of the sample's own bound and that of a normal population."""
         if not self._between_freedom:
             return Estimate(math.nan, -math.inf, math.inf)
-        bounds = self._shifts - special.ndtri(content) * self.scatter * self._stretches
+        bounds = self._shifts - scipy.special.ndtri(content) * self.scatter * self._stretches
         bound = min(plain.estimate, float(self._values.mean() + np.quantile(bounds, 1 - level)))
         return Estimate(bound, bound, math.inf)
 
@@ -99,11 +98,15 @@ class Split:
         seen = float(self.unknown**2 / max(self._values.var(), 1e-12))
         share = min(max(math.sin(math.pi / 2 * min(seen, 1)), least), 0.99)
         scores = _pivots()[:, 2]
-        ends = special.ndtri(np.clip([plain.lower, plain.upper], 1e-12, 1 - 1e-12))
+        ends = scipy.special.ndtri(np.clip([plain.lower, plain.upper], 1e-12, 1 - 1e-12))
         score = ends.mean() if 0 < plain.estimate < 1 else ends[int(plain.estimate == 0)]
-        sampling = np.ptp(ends) / 2 / special.ndtri((1 + level) / 2) * (0 < plain.estimate < 1)
+        sampling = (
+            np.ptp(ends) / 2 / scipy.special.ndtri((1 + level) / 2) * (0 < plain.estimate < 1)
+        )
         spread = math.hypot(math.sqrt(share), sampling)
-        chances = special.ndtr((score + spread * special.ndtri(scores)) / math.sqrt(1 - share))
+        chances = scipy.special.ndtr(
+            (score + spread * scipy.special.ndtri(scores)) / math.sqrt(1 - share)
+        )
         return _hull(plain, _estimate(plain.estimate, chances, level))
 
     def _unknown(self, between: np.ndarray, within: np.ndarray) -> np.ndarray:
@@ -138,7 +141,7 @@ class Split:
         within = self._within * _inflation(shares[:, 1], max(self._within_freedom, 1))
         unknown = self._unknown(between, within)
         sampling = np.maximum(between / len(self._units), unknown / len(self._centers))
-        return np.sqrt(unknown + sampling) * special.ndtri(shares[:, 2])
+        return np.sqrt(unknown + sampling) * scipy.special.ndtri(shares[:, 2])
 
     @cached_property
     def _stretches(self) -> np.ndarray:
@@ -154,11 +157,11 @@ class Split:
 
 @cache
 def _pivots() -> np.ndarray:
-    return qmc.Sobol(5, rng=0).random(_PIVOTS)
+    return scipy.stats.qmc.Sobol(5, rng=0).random(_PIVOTS)
 
 
 def _inflation(shares: np.ndarray, freedom: int) -> np.ndarray:
-    return freedom / stats.chi2.ppf(shares, freedom)
+    return freedom / scipy.stats.chi2.ppf(shares, freedom)
 
 
 def _group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

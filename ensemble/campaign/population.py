@@ -94,7 +94,7 @@ def scattered(
     if constants["well"] is not None and (spreads["modulus"] or spreads["shape"]):
         y, slope = np.array(constants["well"], float).T
         load = slope + elastic_load(y, constants["mu"], constants["kappa"])
-        slope = slope + load * np.expm1(spreads["shape"] * shape_modes(y) @ scores[3:])
+        slope = slope + spreads["shape"] * shape_modes(y, load) @ scores[3:]
         moved = y + np.expm1(spreads["modulus"] * scores[2]) * modulus_mode(y, knee(y, load))
         changed["well"] = np.column_stack([moved, slope]).tolist()
     return changed
@@ -118,9 +118,10 @@ def modulus_mode(strain: np.ndarray, knee_strain: float) -> np.ndarray:
     return knee_strain * np.tanh(strain / knee_strain)
 
 
-def shape_modes(strain: np.ndarray) -> np.ndarray:
-    """Columns whose random sum is a smooth curve, of unit variance at a strain of 0.3."""
+def shape_modes(strain: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """Columns whose random sum is a smooth curve, about as large as the load at a strain of 0.3."""
     centers = np.linspace(-0.1, 1.0, _SHAPE_WAVES)
     bumps = np.exp(-(((np.clip(strain, 0, 1)[:, None] - centers) / _SHAPE_LENGTH * 1.5) ** 2))
-    growth = 0.5 + np.abs(strain) / 0.6  # real curves part ever further
+    level = np.minimum(load, np.interp(0.3, strain, load))
+    growth = level * (0.25 + strain / 0.4)  # real curves part ever further
     return growth[:, None] * bumps / np.linalg.norm(bumps, axis=1, keepdims=True)

@@ -5,15 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from ensemble.analysis import cheap
 from ensemble.campaign import geometry
 from ensemble.campaign.campaign import Campaign, fixed
 from ensemble.campaign.case import Case
 from ensemble.campaign.plan import draw_inputs, uncertain_keys
 from ensemble.specimen import Specimen
 from ensemble.threads import one_blas_thread
-from fem.reduced.model import ReducedModel
 
-_BATCH = 32
 _build = lru_cache(maxsize=8)(geometry.build)
 
 
@@ -24,23 +23,19 @@ def case_of(campaign: Campaign) -> Case:
 
 
 def has_cheap_model(campaign: Campaign) -> bool:
-    return campaign.loading.kind == "confined_compression"
+    return cheap.has_cheap_model(case_of(campaign))
 
 
 def cheap_forces(campaign: Campaign, indices: Iterable[int]) -> np.ndarray:
     """What a store would hold as the force of these realizations, by the cheap model."""
     case, keys, indices = case_of(campaign), uncertain_keys(campaign), list(indices)
     inputs = draw_inputs(campaign, max(indices) + 1)
-    model, forces = _model(case.geometry, case.material.nonlocal_length), []
+    specimens = (
+        Specimen(case, i, dict(zip(keys, inputs[i].tolist(), strict=True)), direct=True)
+        for i in indices
+    )
     with one_blas_thread():
-        for start in range(0, len(indices), _BATCH):
-            batch = [
-                Specimen(case, i, dict(zip(keys, inputs[i].tolist(), strict=True)), direct=True)
-                for i in indices[start : start + _BATCH]
-            ]
-            materials = [each.drawn.material for each in batch]
-            forces.append(model.forces(materials, [each.fields for each in batch], case.stations))
-    return case.stored_force(_continued(np.concatenate(forces)))
+        return _continued(cheap.cheap_forces(specimens))
 
 
 def _continued(forces: np.ndarray) -> np.ndarray:
@@ -49,8 +44,3 @@ def _continued(forces: np.ndarray) -> np.ndarray:
         return forces
     rises = np.ma.masked_invalid(np.diff(forces, prepend=0))
     return np.cumsum(np.where(rises.mask, rises.mean(axis=0).filled(0), rises.data), axis=1)
-
-
-@lru_cache(maxsize=8)
-def _model(shape: geometry.Geometry, nonlocal_length: float) -> ReducedModel:
-    return ReducedModel(shape.mesh(), nonlocal_length)

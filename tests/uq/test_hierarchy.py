@@ -20,7 +20,7 @@ def hierarchy(curves):
     simulated = (CURVE + 0.01 * (waves - waves.mean(axis=0)))[None, None]
     modes = {"stress": CURVE[:, None]}
     group = Replicates(STRAIN, curves, SLOPES, np.array([0.1]), np.ones(1), simulated, modes, 0.0)
-    return Hierarchy([group], np.array([0.02, -0.1]), np.array([0.3, 0.5]))
+    return Hierarchy([group], np.array([0.02, -0.1]), np.array([[0.09, 0.03], [0.03, 0.25]]))
 
 
 def specimens(generator, count):
@@ -44,7 +44,7 @@ def test_the_likelihood_is_that_of_all_points_together_even_if_a_curve_ends_earl
     def direct(each):
         own = group.specimen_covariance(each, bins, (CV, NOISE, "stress"))[0]
         shared = group.specimen_covariance(each, bins, (MISFIT,))[0]
-        shared = shared + slopes * model.prior_sd**2 @ slopes.T
+        shared = shared + slopes @ model.prior_covariance @ slopes.T
         whole = np.kron(np.eye(3), own + 1e-7 * np.eye(len(own))) + np.kron(np.ones((3, 3)), shared)
         mean = np.tile(bins @ (CURVE + SLOPES @ model.prior_mean), 3)
         normal = stats.multivariate_normal(mean[known], whole[np.ix_(known, known)])

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ensemble.inverse.calibration.constants import has_two_sizes
 from ensemble.inverse.calibration.inference import Fitted
 from uq.replicates import CV
 
@@ -48,7 +47,7 @@ def advice(fitted: Fitted, doubt: pd.DataFrame) -> list[str]:
         f"should fall to {doubt[mean].min():.0%} of today's."
     ]
     if not model.priors[CV].is_fixed:
-        options = doubt[larger] if has_two_sizes(model) else doubt[larger].iloc[1:]
+        options = doubt[larger] if model.has_two_sizes else doubt[larger].iloc[1:]
         found.append(
             f"To predict other sizes, test {options.idxmin()}, and calibrate to all the stores "
             "together. Only several sizes tell disorder within specimens from scatter between them."

@@ -79,7 +79,7 @@ def left_out(fitted: Fitted, number: int) -> dict[int, np.ndarray]:
     count = len(series.stress)
     for specimen in range(min(count, MOST_LEFT_OUT) if count > 2 else 0):
         others = fitted.hierarchy.without(number, specimen)
-        chain = posterior.sample(others.log_likelihood, model.priors, model.seed, fitted.chain, 1)
+        chain = posterior.sample(others.log_likelihood, model.priors, model.seed, fitted.plain, 1)
         generator = np.random.default_rng(model.seed)
         band = others.prediction(number, chain.draws(_DRAWS), LEVEL, generator)
         bands[specimen] = band * series.plateau

@@ -8,13 +8,14 @@ import pandas as pd
 
 from ensemble.inverse.calibration.agreement import LEVEL
 from ensemble.inverse.calibration.inference import Fitted
-from ensemble.inverse.calibration.model import CONSTANTS, SCALE_KEYS, Model
+from ensemble.inverse.calibration.model import CONSTANTS, SCALE_KEYS
 from ensemble.inverse.variables import values_at
 from uq.replicates import CV, LENGTH
 
 FITTED, WEAK, ASSUMED = "fitted", "weakly fixed", "assumed"
 _DRAWS = 1000
 _NARROWED = 0.6  # of the prior's width
+_UNSEEN = 0.3  # of that width, which even exact curves would leave
 _EDGE = 0.02
 
 
@@ -34,11 +35,6 @@ def constants(fitted: Fitted, is_poor: bool) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("constant")
 
 
-def has_two_sizes(model: Model) -> bool:
-    sizes = [each.size for each in model.series if len(each.stress) > 2] or [1]
-    return max(sizes) > 1.4 * min(sizes)
-
-
 def _scales(fitted: Fitted, draws: dict[str, np.ndarray], is_poor: bool) -> Iterator[Constant]:
     model, medians, widths = fitted.model, fitted.chain.medians, fitted.chain.widths
     for name, key in SCALE_KEYS.items():
@@ -48,7 +44,7 @@ def _scales(fitted: Fitted, draws: dict[str, np.ndarray], is_poor: bool) -> Iter
                 yield _fixed(key, prior.lower, "set by you")
             continue
         label, note = (FITTED, "") if widths[name] < _NARROWED else (WEAK, "")
-        if name in (CV, LENGTH) and not has_two_sizes(model):
+        if name in (CV, LENGTH) and not model.has_two_sizes:
             label, note = WEAK, "one size of specimen does not measure disorder"
         elif name in (CV, LENGTH) and is_poor:
             label, note = WEAK, "it soaks up the fit's error, and is not measured disorder"
@@ -59,10 +55,10 @@ def _scales(fitted: Fitted, draws: dict[str, np.ndarray], is_poor: bool) -> Iter
 
 def _variables(fitted: Fitted, points: np.ndarray) -> Iterator[Constant]:
     model, center = fitted.model, fitted.center
-    left_to_prior = np.diag(fitted.hierarchy.unseen)
+    left_to_prior = np.diag(fitted.hierarchy.left_to_prior) / np.diag(model.prior_covariance)
     for number, variable in enumerate(model.variables):
         label, note = FITTED, ""
-        if left_to_prior[number] > _NARROWED**2:
+        if left_to_prior[number] > _UNSEEN**2:
             label, note = WEAK, "the curves hardly depend on it"
         elif not _EDGE < center[number] < 1 - _EDGE:
             label, note = WEAK, "held by a bound"

@@ -19,7 +19,7 @@ from uq.replicates import CV, LENGTH, Replicates
 VISIT = 8
 """Finite element specimens of each series in one round of the search."""
 _PROBE = 2  # where there is no cheap model, and so a visit for each variable
-_GRID_SPECIMENS = 32
+_GRID_SPECIMENS = 48
 _STRETCH = 0.03
 
 
@@ -68,8 +68,9 @@ class MeanFit:
             fit_weight(len(mean)) * (self.blurred(number, mean) - each.mean / each.plateau)
             for number, (each, mean) in enumerate(zip(self.model.series, features, strict=True))
         ]
-        prior = (point_of(self.variables, values) - self.model.start) / self.model.prior_sd
-        return np.concatenate([*gaps, prior])
+        moved = point_of(self.variables, values) - self.model.start
+        root = np.linalg.cholesky(self.model.prior_covariance)
+        return np.concatenate([*gaps, np.linalg.solve(root, moved)])
 
     def blurred(self, number: int, curve: np.ndarray) -> np.ndarray:
         """The mean of specimens whose corners lie at different strains."""
@@ -93,7 +94,7 @@ def linearized(fit: MeanFit, search: Search, point: np.ndarray) -> Hierarchy:
         slopes = [fit.blurred(number, each[number] - here[number]) for each in moved]
         jacobian = np.reshape(slopes, (len(steps), len(here[number]))).T / steps
         groups.append(_replicates(fit, search, point, number, jacobian))
-    return Hierarchy(groups, fit.model.start - point, fit.model.prior_sd)
+    return Hierarchy(groups, fit.model.start - point, fit.model.prior_covariance)
 
 
 def _replicates(
@@ -136,7 +137,7 @@ def _replicates(
         "stress": mean[:, None],
         "strain": fit.blurred(number, stretch)[:, None],
         "modulus": softening[:, None],
-        "shape": mean[:, None] * shape_modes(strain),
+        "shape": shape_modes(strain, mean),
     }
     curves = series.stress / series.plateau
     return Replicates(strain, curves, jacobian, cvs, lengths, simulated, modes, error)

@@ -1,18 +1,18 @@
 """From the series to a posterior, and from that to a campaign with a table of samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ensemble.campaign.campaign import Campaign
-from ensemble.inverse.calibration.fit import MeanFit, linearized
+from ensemble.inverse.calibration.fit import VISIT, MeanFit, linearized
 from ensemble.inverse.calibration.model import SCALE_KEYS, Model
 from ensemble.inverse.cheap import has_cheap_model
 from ensemble.inverse.search import Search
 from ensemble.inverse.solves import Solves
-from ensemble.inverse.variables import rounded, values_at
+from ensemble.inverse.variables import Values, rounded, values_at
 from uq import posterior
 from uq.hierarchy import Hierarchy
 from uq.posterior import Chain, Draws
@@ -22,6 +22,7 @@ from uq.unknowns import PER_ROW
 _ROWS = 64
 _ROUNDS = 3
 _PASSES = 2
+_SMALL_CORRECTION = 0.006
 _TOLERANCE = 3.0  # in the cost: half a percent of the plateau along a whole curve
 
 
@@ -31,20 +32,20 @@ class Fitted:
 
     model: Model
     hierarchy: Hierarchy
+    plain: Chain
     chain: Chain
+    """`plain`, with the doubt about where the scatter comes from."""
     point: np.ndarray
     has_settled: bool
     """Whether the finite element corrections had stopped moving the fit."""
+    adjustments: np.ndarray | float = 0.0
+    """To the points of the table's rows, for what the linear model misses."""
 
     def draws(self, count: int) -> tuple[Draws, np.ndarray]:
         """Scales and points. Each two have opposite errors, so that a few rows center well."""
-        scales = self.chain.draws(count)
-        scores = np.random.default_rng(self.model.seed).normal(
-            size=(count // 2, 1, len(self.point))
-        )
-        scores = (
-            (scores * [[1], [-1]]).reshape(count, -1) if len(self.point) else np.empty((count, 0))
-        )
+        scales, generator = self.chain.draws(count), np.random.default_rng(self.model.seed)
+        scores = np.repeat(generator.normal(size=(count // 2, len(self.point))), 2, axis=0)
+        scores[1::2] *= -1
         return scales, self.point + self.hierarchy.constants(scales, scores)
 
     @property
@@ -55,7 +56,9 @@ class Fitted:
     def campaign(self, number: int = 0) -> Campaign:
         """The calibrated campaign, with the specimen and the loading of one series."""
         model, (scales, points) = self.model, self.draws(_ROWS)
-        rows = [model.material(values_at(model.variables, point)) for point in points]
+        rows = [
+            model.material(values_at(model.variables, point)) for point in points + self.adjustments
+        ]
         samples: dict[str, list[Any]] = {
             key: [rounded(value, 3) for value in scales[name]]
             for name, key in SCALE_KEYS.items()
@@ -112,10 +115,11 @@ def infer(model: Model, solves: Solves) -> Fitted:
         chain = _sample(model, hierarchy, chain, solves)
         before, scales = scales, chain.medians
         is_spent = solves.left - reserve < 2 * search.solves_per_visit
-        if is_spent or not all(search.is_cheap) or _is_near(before, scales):
+        if is_spent or not all(search.is_cheap) or _still_holds(search, point, before, scales):
             break
-    fitted = Fitted(model, hierarchy, chain, point, search.has_converged)
-    return _centered(fitted, fit, search)
+    doubtful = _with_doubt(model, hierarchy, chain, solves)
+    fitted = Fitted(model, hierarchy, chain, doubtful, point, search.has_converged)
+    return _centered(_adjusted(fitted, fit, search), fit, search)
 
 
 def _sample(
@@ -125,10 +129,40 @@ def _sample(
     return posterior.sample(hierarchy.log_likelihood, model.priors, model.seed, start, blocks)
 
 
-def _is_near(before: dict[str, float], after: dict[str, float]) -> bool:
-    """Whether a correction that was found with one disorder still holds with the other."""
-    ratio = abs(math.log(after[LENGTH] / before[LENGTH]))
-    return abs(after[CV] - before[CV]) < 0.01 + 0.25 * before[CV] and ratio * after[CV] < 0.06
+def _still_holds(search: Search, point: np.ndarray, before: Values, after: Values) -> bool:
+    """Whether a correction that was found with one disorder serves for the other."""
+    sizes = [np.mean(np.square(search.correction(point, n))) for n in range(len(search.is_cheap))]
+    longer = abs(math.log(after[LENGTH] / before[LENGTH])) * after[CV]
+    is_near = abs(after[CV] - before[CV]) < 0.01 + 0.25 * before[CV] and longer < 0.06
+    return is_near or math.sqrt(max(sizes)) < _SMALL_CORRECTION
+
+
+def _with_doubt(model: Model, hierarchy: Hierarchy, chain: Chain, solves: Solves) -> Chain:
+    """At one size, scatter that looks like disorder may as well lie between specimens.
+
+    So half of the walkers keep an even share, from none to all, of the disorder's variance, and
+    their other scales take up the rest. The quartic is left alone: its mean needs the disorder.
+    """
+    if model.has_two_sizes or model.priors[CV].is_fixed or not model.is_tabulated:
+        return chain
+    shares = np.minimum((np.arange(posterior.WALKERS) + 0.5) * 2 / posterior.WALKERS, 1)
+    return _sample(model, hierarchy, chain.holding(CV, np.sqrt(shares)), solves)
+
+
+def _adjusted(fitted: Fitted, fit: MeanFit, search: Search) -> Fitted:
+    """Each row moved to give the mean curve that the linear model expects of it."""
+    model, (scales, points), gaps = fitted.model, fitted.draws(_ROWS), []
+    for number, group in enumerate(fitted.hierarchy.groups):
+        gaps.append(np.zeros((_ROWS, len(group.strain))))
+        twins = replace(group, simulated=group.simulated[:, :, :VISIT])
+        expected = twins.mean(scales) + (points - fitted.point) @ group.jacobian.T
+        for row, point in enumerate(points if search.is_cheap[number] else ()):
+            disorder = {name: scales[name][row] for name in (CV, LENGTH)}
+            campaign = fit.campaign(number, values_at(model.variables, point), **disorder)
+            mean = fit.cheap_curves(number, campaign, VISIT).mean(axis=0)
+            mean = fit.blurred(number, mean + search.correction(fitted.point, number))
+            gaps[-1][row] = expected[row] - mean
+    return replace(fitted, adjustments=fitted.hierarchy.shift(gaps))
 
 
 def _centered(fitted: Fitted, fit: MeanFit, search: Search) -> Fitted:
@@ -142,5 +176,4 @@ def _centered(fitted: Fitted, fit: MeanFit, search: Search) -> Fitted:
             group, scales = fitted.hierarchy.groups[number], fitted.chain.draws(_ROWS)
             linear = group.mean(scales) + fitted.hierarchy.estimate(scales) @ group.jacobian.T
             gaps[-1] = linear.mean(axis=0) - mean
-    point = fitted.point + fitted.hierarchy.shift(gaps)
-    return Fitted(fitted.model, fitted.hierarchy, fitted.chain, point, fitted.has_settled)
+    return replace(fitted, adjustments=fitted.adjustments + fitted.hierarchy.shift(gaps))

@@ -5,8 +5,8 @@ from scipy.interpolate import PchipInterpolator
 
 _MOST = 12
 _LEAST = 6
-_CLOSEST = 0.0149
-_GOOD_ENOUGH = 0.003
+_CLOSEST = (0.0099, 0.05)  # near the origin, and from a strain of 0.2: closer ones chase noise
+_GOOD_ENOUGH = 0.004
 
 
 def knots(strain: np.ndarray, stress: np.ndarray) -> np.ndarray:
@@ -14,6 +14,7 @@ def knots(strain: np.ndarray, stress: np.ndarray) -> np.ndarray:
 
     `stress` is in units of the plateau.
     """
+    closest = np.interp(strain, (0.05, 0.2), _CLOSEST)
 
     def error(indices: list[int]) -> float:
         order = sorted(indices)
@@ -21,7 +22,7 @@ def knots(strain: np.ndarray, stress: np.ndarray) -> np.ndarray:
         return float(np.sqrt(np.mean((curve - stress) ** 2)))
 
     def best_added(indices: list[int]) -> list[int]:
-        free = np.flatnonzero(np.abs(strain[:, None] - strain[indices]).min(axis=1) > _CLOSEST)
+        free = np.flatnonzero(np.abs(strain[:, None] - strain[indices]).min(axis=1) > closest)
         return min(([*indices, int(each)] for each in free), key=error, default=indices)
 
     chosen = [0, len(strain) - 1]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -85,9 +86,21 @@ class Model:
         """The first guess, which is also the center of the prior."""
         return point_of(self.variables, self._guesses)
 
+    @cached_property
+    def prior_covariance(self) -> np.ndarray:
+        """Neighbouring points of the well depart from the measured curve together, which keeps
+        it smooth where the curve does not show it."""
+        correlation, first = np.eye(len(self._sds)), len(self._sds) - len(self.knots)
+        place = np.log(self.knots + 0.03)
+        apart = 2 * np.abs(place[:, None] - place)
+        correlation[first:, first:] *= 0.01
+        correlation[first:, first:] += 0.99 * (1 + apart) * np.exp(-apart)
+        return correlation * np.outer(self._sds, self._sds)
+
     @property
-    def prior_sd(self) -> np.ndarray:
-        return np.array(self._sds)
+    def has_two_sizes(self) -> bool:
+        sizes = [each.size for each in self.series if len(each.stress) > 2] or [1]
+        return max(sizes) > 1.4 * min(sizes)
 
     def material(self, values: Mapping[str, float]) -> dict[str, Any]:
         """The keys of [material] at these values of the variables."""
@@ -141,7 +154,8 @@ class Model:
             plateau = self.main.plateau
             # c is a spring in series with the well, so it must be far stiffer than the foam.
             coupling = max(100 * plateau, 3 * self._modulus)
-            found |= {"mu": 0.3 * plateau, "kappa": 0, "c": coupling, "d": 0.3 * plateau}
+            # With a smaller d, a band forms at once, and the load cannot fall slowly as foams' do.
+            found |= {"mu": 0.3 * plateau, "kappa": 0, "c": coupling, "d": 3 * plateau}
             found["eta"] = 0.01 * plateau * height
         digits = {"nonlocal_length": 6}
         return {f"material.{k}": rounded(v, digits.get(k, 3)) for k, v in found.items()}

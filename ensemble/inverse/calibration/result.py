@@ -10,7 +10,6 @@ import xarray as xr
 
 from ensemble.campaign.campaign import Campaign
 from ensemble.inverse.calibration.agreement import Agreement
-from ensemble.inverse.calibration.constants import has_two_sizes
 from ensemble.inverse.calibration.model import Model
 
 
@@ -81,7 +80,7 @@ def findings(model: Model, agreements: Sequence[Agreement]) -> list[str]:
                 f"{name}Predicted from the others, each specimen has on average "
                 f"{each.coverage:.0%} of its points inside the 90% band."
             )
-    if not has_two_sizes(model):
+    if not model.has_two_sizes:
         found.append(
             "One size of specimen hardly tells disorder within specimens from scatter between "
             "them. The campaign carries that doubt to other sizes."
