@@ -12,22 +12,24 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from distributed import Client
 from scipy import stats
 from scipy.optimize import least_squares
 
 import crushband
 from ensemble.inverse.calibration.agreement import LEVEL, rms
-from ensemble.inverse.calibration.series import read_series
+from ensemble.inverse.calibration.series import Series, read_series
 from ensemble.running.cluster import embedded
 
 FRESH = {"seed": 1234, "realizations": 64, "loading.snapshots": []}
 
 
-def ogden_error(strain, stress):
-    """The least rms error of a two-term hyperfoam in uniaxial strain, with all six constants free."""
+def ogden_error(strain: np.ndarray, stress: np.ndarray) -> float:
+    """The least rms error of a two-term hyperfoam in uniaxial strain, of six free constants."""
     stretch = 1 - strain[:, None]
 
-    def residuals(shape):
+    def residuals(shape: np.ndarray) -> np.ndarray:
         alpha, beta = shape[:2], shape[2:]
         terms = 2 / alpha / stretch * (stretch ** (-alpha * beta) - stretch**alpha)
         terms /= np.abs(terms).max(axis=0)
@@ -39,7 +41,7 @@ def ogden_error(strain, stress):
     return min(rms(each.fun) for each in fits)
 
 
-def left_out(series, bands):
+def left_out(series: Series, bands: xr.Dataset) -> dict:
     """The share of points held, and the mean width over that of Student's band."""
     held, student_held, widths, student_widths = [], [], [], []
     for specimen, curve in enumerate(series.stress[:, 1:]):
@@ -59,7 +61,7 @@ def left_out(series, bands):
     }
 
 
-def judge(store, case, folder, client):
+def judge(store: Path, case: int, folder: Path, client: Client) -> dict:
     start = time.perf_counter()
     found = crushband.calibrate(store, folder, case=case, client=client, progress=False)
     seconds = time.perf_counter() - start
@@ -79,7 +81,7 @@ def judge(store, case, folder, client):
     }
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("folder", type=Path)

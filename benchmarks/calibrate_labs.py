@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from distributed import Client
 
 import crushband
 from ensemble.campaign.population import elastic_load
@@ -32,7 +33,7 @@ KNOWN_WITH_A_TABLE = {
 METRICS = ["modulus", "plateau_stress", "stress_at_0.1", "stress_at_0.5", "energy_per_volume"]
 
 
-def truth(number, is_tabulated):
+def truth(number: int, is_tabulated: bool) -> dict:
     draw = np.random.default_rng(number).uniform
     found = {
         "heterogeneity.cv": draw(0.05, 0.15),
@@ -50,19 +51,19 @@ def truth(number, is_tabulated):
     return found | KNOWN_WITH_A_TABLE | {"material.well": np.column_stack([y, slopes]).tolist()}
 
 
-def lab(settings, seed, count, size=1):
+def lab(settings: dict, seed: int, count: int, size: int = 1) -> crushband.Campaign:
     usual = {"heterogeneity.normalization": "ensemble", "loading.strain": 0.75}
     return crushband.Campaign(units={}, seed=seed, realizations=count).with_settings(
         usual | KNOWN | settings | sized(size)
     )
 
 
-def sized(size):
+def sized(size: int) -> dict:
     sides = {f"specimen.{name}": size * HEIGHT for name in ("height", "width", "depth")}
     return sides | {"loading.snapshots": []}
 
 
-def independent(campaign, store, client):
+def independent(campaign: crushband.Campaign, store: Path, client: Client) -> Path:
     """Tested specimens are not mirror images of each other, so each is drawn with its own seed."""
     seeds = [1000 * campaign.seed + each for each in range(campaign.realizations)]
     swept = campaign.with_settings({"sweep.seed": seeds, "realizations": 1})
@@ -84,7 +85,7 @@ def independent(campaign, store, client):
     return store
 
 
-def held_constants(table, settings):
+def held_constants(table: pd.DataFrame, settings: dict) -> dict[str, bool]:
     material = case_of(lab(settings, 0, 1)).material
     well, found = well_of(material), {}
     for key, row in table[table.label != "assumed"].iterrows():
@@ -97,7 +98,7 @@ def held_constants(table, settings):
     return found
 
 
-def one_size(number, folder, client):
+def one_size(number: int, folder: Path, client: Client) -> dict:
     is_tabulated = bool(number % 2)
     settings = truth(number, is_tabulated)
     store = independent(lab(settings, 100 + number, 5), folder / "lab.zarr", client)
@@ -133,7 +134,7 @@ def one_size(number, folder, client):
     }
 
 
-def two_sizes(number, folder, client):
+def two_sizes(number: int, folder: Path, client: Client) -> dict:
     settings = truth(50 + number, False)
     stores = [
         independent(
@@ -152,12 +153,13 @@ def two_sizes(number, folder, client):
         "true cv": true_cv,
         **cv[["estimate", "lower", "upper", "label"]],
         "off by": cv.estimate / true_cv - 1,
+        "missed": ", ".join(key for key in held if not held[key]),
         "constants": len(held),
         "constants held": sum(held.values()),
     }
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--labs", type=int, default=10)

@@ -37,6 +37,9 @@ class Replicates:
     """For each kind of scatter, the columns that a unit of it adds to a curve."""
     simulation_error: float
     """The variance of the model's mean, as a share of one specimen's."""
+    blur: float = 0.0
+    """The likelihood is that expected with white noise of this size added to curves and model.
+    Without it, the smallest ripples would set the scales, and not the scatter that matters."""
 
     def without(self, specimen: int) -> "Replicates":
         return replace(self, curves=np.delete(self.curves, specimen, axis=0))
@@ -81,7 +84,8 @@ class Replicates:
         """With θ = `offset`: the log likelihood of the specimens about their own mean, and that
         mean's residual, jacobian and misfit columns in units of its error."""
         bins, curves, parts, misfit = self._binned
-        lower = np.linalg.cholesky(self._sum(scales, parts) + 1e-7 * np.eye(len(bins)))
+        white = (1e-7 + self.blur**2) * np.eye(len(bins))
+        lower = np.linalg.cholesky(self._sum(scales, parts) + white)
         center = (self.mean(scales) + self.jacobian @ offset) @ bins.T
         # Whitening a point uses only earlier ones, so a curve that ends early keeps its start.
         known, whiten = np.isfinite(curves.T), np.linalg.inv(lower)
@@ -89,6 +93,7 @@ class Replicates:
         residuals = whiten @ np.nan_to_num(curves.T - center[..., None]) * known
         mean = residuals.sum(axis=2) / np.maximum(counts, 1)
         about_mean = (residuals**2).sum(axis=(1, 2)) - mean**2 @ counts
+        about_mean += self.blur**2 * (whiten**2).sum(axis=2) @ counts
         likelihood = -about_mean / 2 - np.log(np.diagonal(lower, axis1=1, axis2=2)) @ counts
         weight = np.sqrt(counts / (1 + counts * self.simulation_error))
         whiten = whiten * weight[:, None]

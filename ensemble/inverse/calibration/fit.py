@@ -21,6 +21,7 @@ VISIT = 8
 _PROBE = 2  # where there is no cheap model, and so a visit for each variable
 _GRID_SPECIMENS = 48
 _STRETCH = 0.03
+_BLUR = 0.5  # of the measured scatter
 
 
 @dataclass
@@ -140,7 +141,8 @@ def _replicates(
         "shape": shape_modes(strain, mean),
     }
     curves = series.stress / series.plateau
-    return Replicates(strain, curves, jacobian, cvs, lengths, simulated, modes, error)
+    blur = _BLUR * float(np.sqrt(np.nanvar(curves, axis=0).mean()))
+    return Replicates(strain, curves, jacobian, cvs, lengths, simulated, modes, error, blur)
 
 
 def _stretched(campaign: Campaign, sign: int) -> Campaign:
