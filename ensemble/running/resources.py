@@ -27,6 +27,8 @@ class Site:
 @dataclass
 class _Hold:
     stack: ExitStack
+    bytes_per_solve: float
+    solves: float
     site: Site | None = None
 
 
@@ -62,11 +64,14 @@ class Resources:
         return self.wait if self.wait is not None else 86_400 if has_queue else 30
 
     @contextmanager
-    def held(self) -> Iterator["Resources"]:
-        """The same resources for many runs: opened by the first that has work, and then kept."""
+    def held(self, bytes_per_solve: float = 0, solves: float = math.inf) -> Iterator["Resources"]:
+        """The same resources for many runs: opened by the first that has work, and then kept.
+
+        What is known of all the runs together limits the workers that start on this machine.
+        """
         cluster.stop_if_importing_main()
         with ExitStack() as stack:
-            yield self if self._hold else replace(self, _hold=_Hold(stack))
+            yield self if self._hold else replace(self, _hold=_Hold(stack, bytes_per_solve, solves))
 
     @contextmanager
     def open(self, name: str, bytes_per_solve: float, solves: float) -> Iterator[Site]:
@@ -74,13 +79,13 @@ class Resources:
         if self.queue:
             self.queue.check_memory(bytes_per_solve)
         with ExitStack() as stack:
-            hold = self._hold or _Hold(stack)
+            hold = self._hold or _Hold(stack, bytes_per_solve, solves)
             if hold.site is None:
-                solves = math.inf if self._hold else solves  # later runs may be larger
                 if self.queue:
                     client, fleet = hold.stack.enter_context(self.queue.open(name))
                 else:
-                    client = hold.stack.enter_context(self._connect(bytes_per_solve, solves))
+                    largest = max(bytes_per_solve, hold.bytes_per_solve)
+                    client = hold.stack.enter_context(self._connect(largest, hold.solves))
                     fleet = None
                     cluster.check_versions(client)
                 hold.site = Site(client, fleet, self.patience, bytes_per_solve)

@@ -16,6 +16,7 @@ from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.plan import Plan, make_plan, uncertain_keys
 from ensemble.running import cluster
 from ensemble.running.backlog import Backlog
+from ensemble.running.catching_up import catch_up
 from ensemble.running.cost import peak_memory
 from ensemble.running.dispatch import Work
 from ensemble.running.pump import pump
@@ -74,14 +75,16 @@ def execute(
     plan, location = checked_plan(campaign), Location(store)
     with _writing(location):
         writer = Writer(location, plan)
-    with closing(writer), noting_stop_requests() as signals:
+    memory, most = peak_memory(plan), len(plan.cases) * campaign.realizations
+    with closing(writer), noting_stop_requests() as signals, resources.held(memory, most) as held:
         with _writing(location):
+            catch_up(plan, writer, held, progress)
             backlog = Backlog(plan, writer, retry_failed)
         if not backlog.total:
             return
         kinds = sorted({(case.geometry.dimensions, case.has_medium) for case in plan.cases})
         solving = Work(work, _name, _lost, _failed, prepare=partial(warm, kinds))
-        with resources.open(campaign.name, peak_memory(plan), backlog.total) as site:
+        with held.open(campaign.name, memory, backlog.total) as site:
             pump(site, solving, _Realizations(plan, writer, backlog), progress, signals)
 
 
