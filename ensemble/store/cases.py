@@ -66,7 +66,7 @@ class StoredCases:
     @cached_property
     def values(self) -> list[dict[str, Any]] | None:
         """Of each case's swept keys, from whichever copy is whole."""
-        texts, sweep = self.read("swept_values"), self._metadata.campaign.sweep
+        texts, sweep = self.read("swept_values"), self._metadata.sweep
         if self.records:
             values = [case["values"] for case in self.records]
             if texts is not None and texts.tolist() != list(map(json.dumps, values)):
@@ -117,6 +117,8 @@ class StoredCases:
         geometry, values = Geometry(*parts, notes), self.values[index]
         geometry = self._meshes.setdefault(geometry, geometry)
         case = Case(values, fixed(self._metadata.campaign, values), geometry)
+        if not 0 < max(case.path) <= 2 * self._arrays["step"].shape[0] * case.output_step:
+            return self._note("points", index)  # whose height sets the default path
         cells = self._arrays["triangles"]
         may_lack = self._metadata.version == 1 and len(geometry.cells) < cells.shape[1]
         if may_lack and format_1.lacks_cells(case, cells.chunks[1]):
@@ -154,7 +156,7 @@ class StoredCases:
         return list(map(show, values)) if self._arrays[key].dtype is str else values
 
     def _from_coordinates(self) -> list[dict[str, Any]] | None:
-        sweep = self._metadata.campaign.sweep
+        sweep = self._metadata.sweep
         values: list[dict[str, Any]] = [{} for _ in range(self.count)]
         for key, options in sweep.items():
             labels, found = self._as_labels(key, options), self.read(key)

@@ -59,6 +59,15 @@ def merged_cases(stored: list[Case], plan: Plan, name: str) -> tuple[list[Case],
     return cases, numbers
 
 
+def described_campaign(tables: dict[str, Any]) -> Campaign:
+    """A store's campaign. Release 0.1 kept swept values apart that differ only by rounding."""
+    sweep = {
+        key: [v for i, v in enumerate(values) if not any(_is_same(v, w) for w in values[:i])]
+        for key, values in tables.get("sweep", {}).items()
+    }
+    return Campaign(**tables | {"sweep": sweep})
+
+
 def _differing(name: str, keys: str) -> InputError:
     return InputError(
         f"{name} holds a campaign that differs in {keys}; restore that, or write to a new store"
@@ -72,7 +81,7 @@ def _is_same(first: Any, second: Any) -> bool:
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(_is_same, first, second))
     if {type(first), type(second)} in ({float}, {int, float}):
-        return math.isclose(first, second, rel_tol=1e-13, abs_tol=1e-15)
+        return math.isclose(first, second, rel_tol=1e-11, abs_tol=1e-15)
     return bool(first == second)
 
 

@@ -5,9 +5,9 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from ensemble.campaign.campaign import Campaign
 from ensemble.store import layout
 from ensemble.store.arrays import CORRUPTED, EMPTY, MISSING, StoredArray
+from ensemble.store.compatibility import described_campaign
 from ensemble.store.damage import Damage, DamagedStore, explain
 from ensemble.store.location import Location
 from ensemble.store.lock import LEASE
@@ -31,7 +31,10 @@ class Metadata:
         self.attrs: dict[str, Any] = entries[".zattrs"]
         self.version: int = self.attrs[layout.FORMAT_KEY]
         self.is_measured = "specimens" in self.attrs
-        self.campaign = Campaign(**json.loads(self.attrs["campaign"]))
+        tables = json.loads(self.attrs["campaign"])
+        self.campaign = described_campaign(tables)
+        self.sweep: dict[str, list[Any]] = tables.get("sweep", {})
+        """Every value that a case has."""
         json.loads(self.attrs["versions"])
         self.results = layout.MEASURED_RESULTS if self.is_measured else layout.RESULTS
         self.per_case = layout.MEASURED_CASES if self.is_measured else layout.CASES

@@ -14,7 +14,7 @@ from ensemble.campaign.campaign import as_tables
 from ensemble.campaign.case import Case, show
 from ensemble.campaign.plan import Plan, uncertain_keys
 from ensemble.store import cheap, layout, mending
-from ensemble.store.compatibility import merged_cases, require_same_physics
+from ensemble.store.compatibility import described_campaign, merged_cases, require_same_physics
 from ensemble.store.damage import Damage
 from ensemble.store.group import Group
 from ensemble.store.inspection import Inspection
@@ -90,6 +90,10 @@ class Writer:
         found += stored.survey(thorough=True)
         known = mending.stored_cases(stored, plan.campaign)
         self.cases, self.wanted = merged_cases(known, plan, name)
+        try:
+            described_campaign(self._tables(plan, stored.rows.status.shape[1]))
+        except InputError as error:
+            raise InputError(f"{name}: with what it holds already, {error}") from None
         if found:
             mending.tell(name, found, self.wanted, plan.campaign.realizations)
         return stored, found
@@ -169,11 +173,17 @@ class Writer:
             if len(ended):
                 self._group.arrays["checksums"].oindex[case, ended] = sums
 
-    def _description(self, plan: Plan) -> dict[str, Any]:
-        whole: dict[str, Any] = as_tables(plan.campaign) | {"realizations": self.status.shape[1]}
+    def _tables(self, plan: Plan, length: int) -> dict[str, Any]:
+        """The campaign with all its extensions. `length` is the realizations stored so far."""
+        whole = as_tables(plan.campaign)
+        whole["realizations"] = max(length, plan.campaign.realizations)
         for key in whole["sweep"]:
             values = {repr(case.values[key]): case.values[key] for case in self.cases}
             whole["sweep"][key] = list(values.values())
+        return whole
+
+    def _description(self, plan: Plan) -> dict[str, Any]:
+        whole = self._tables(plan, self.status.shape[1])
         cases = [
             {"values": case.values, "mesh": case.geometry.digest, "notes": case.geometry.notes}
             for case in self.cases

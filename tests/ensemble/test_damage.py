@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import crushband
 from ensemble.campaign.plan import make_plan
@@ -211,6 +212,12 @@ def test_format_1_tells_a_lost_part_of_a_mesh_from_padding_that_it_never_wrote(t
     with pytest.warns(StoreWarning, match="being mended$"):
         Writer(Location(store), make_plan(campaign)).close()
     assert len(Contents(Location(store)).cases[1].geometry.cells) == 32
+
+
+def test_a_wild_coordinate_in_format_1_is_named(tmp_path):
+    store = copy("format-1.zarr", tmp_path)
+    zarr.open_array(store / "points")[1, 3, 1] = 1e200
+    assert "damaged in points" in complaint(store)
 
 
 def test_results_that_nothing_describes_are_not_written_over(tmp_path):

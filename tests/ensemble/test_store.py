@@ -111,6 +111,28 @@ def test_a_value_from_arange_is_the_typed_one(tmp_path, key):
     assert extend(tmp_path / "fixed", tiny({key: 0.3})).wanted == [0]
 
 
+def test_format_1_opens_with_the_twin_cases_that_rounding_gave_it(tmp_path):
+    store, twins = tmp_path / "store.zarr", [0.1, 0.1 + 2e-17]
+    shutil.copytree(DATA / "format-1.zarr", store)
+    for file in (store / ".zattrs", store / ".zmetadata"):
+        file.write_text(file.read_text().replace("[0.01, 0.1]", str(twins)))
+    texts = [json.dumps({"heterogeneity.cv": value}) for value in twins]
+    zarr.open_array(store / "swept_values")[:] = np.array(texts, object)
+    zarr.open_array(store / "heterogeneity.cv")[:] = twins
+    results = crushband.open(store)
+    assert results.status()["finished"].tolist() == [3, 3]
+    assert extend(store, results.campaign).wanted == [0]
+    assert crushband.open(store).statistics()["heterogeneity.cv"].values.tolist() == twins
+
+
+def test_an_extension_that_would_pass_the_limits_leaves_the_store_as_it_was(tmp_path, monkeypatch):
+    monkeypatch.setattr("ensemble.campaign.campaign.MAX_CASES", 2)
+    extend(tmp_path / "store", tiny({"sweep.seed": [1, 2]}))
+    with pytest.raises(crushband.InputError, match=r"holds already.*3 cases is past the limit"):
+        extend(tmp_path / "store", tiny({"sweep.seed": [3]}))
+    assert len(crushband.open(tmp_path / "store").status()) == 2
+
+
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("HOME", "USERPROFILE"):
@@ -262,7 +284,7 @@ def test_a_write_that_fails_partway_loses_nothing(run, tmp_path, monkeypatch, vi
 
     def full_disk(self, key, value):
         begun.add(key)
-        if key.startswith(victim) and ("zarray" in victim or "force/0.0.0" in begun):
+        if key.startswith(victim) and ("status" not in victim or "force/0.0.0" in begun):
             raise OSError(28, "No space left on device")
         original(self, key, value)
 
