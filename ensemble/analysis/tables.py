@@ -1,5 +1,6 @@
 """Tables of what a store holds: progress, failures, metrics and curves."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,12 +10,14 @@ import xarray as xr
 from ensemble.analysis import specimens
 from ensemble.analysis.samples import Sample, lab_names, metric_names
 from ensemble.analysis.statistics import swept
+from ensemble.analysis.wording import listed
 from ensemble.campaign.plan import uncertain_keys
 from ensemble.store.layout import PENDING, STATUSES
 from ensemble.store.reader import Contents
 from fem.material.constants import FIELD_PARAMETERS
 
 _CV_SHORTFALL = 0.2
+_CASES_NAMED = 12
 _CURVES_AT_ONCE = 2000
 
 
@@ -62,17 +65,33 @@ def progress_notes(contents: Contents) -> list[str]:
 
 def caveats(samples: Sequence[Sample]) -> list[str]:
     """What a reader of the statistics should know."""
-    notes = progress_notes(samples[0].contents)
+    notes, by_kind = progress_notes(samples[0].contents), defaultdict(list)
     for sample in samples:
         if len(sample.rows) and not sample.is_measured:
-            notes += [f"{sample.title}: {note}" for note in _case_caveats(sample)]
+            where = f"Case {sample.number} ({sample.name}): " * (len(samples) > 1)
+            for kind, note in _case_caveats(sample):
+                by_kind[kind].append((str(sample.number), where + note))
+    for (_, first), *others in by_kind.values():
+        if len(others) < 2:
+            notes += [first, *(note for _, note in others)]
+        else:
+            numbers = [number for number, _ in others]
+            rest = (
+                f"cases {listed(numbers)}"
+                if len(others) <= _CASES_NAMED
+                else f"{len(others)} more cases"
+            )
+            notes.append(f"{first}. Likewise in {rest}")
     return notes
 
 
-def _case_caveats(sample: Sample) -> Iterator[str]:
+def _case_caveats(sample: Sample) -> Iterator[tuple[str, str]]:
     campaign, disorder = sample.contents.campaign, sample.case.settings.heterogeneity
     if remarks := [str(text) for text in sample.read("message") if text]:
-        yield f"{len(remarks)} of {len(sample.rows)} finished with a warning: {remarks[0]}"
+        yield (
+            "warning",
+            f"{len(remarks)} of {len(sample.rows)} finished with a warning: {remarks[0]}",
+        )
     if disorder and disorder.parameters:
         keys, asked = uncertain_keys(campaign), disorder.cv
         if "heterogeneity.cv" in keys:
@@ -81,8 +100,11 @@ def _case_caveats(sample: Sample) -> Iterator[str]:
         realized = sample.read("realized_cv")[:, columns].mean()
         if abs(realized - asked) > _CV_SHORTFALL * asked + 1e-12:
             yield (
-                f"the specimens' own CV averages {100 * realized:.3g}% where {100 * asked:.3g}% "
-                'was asked for; normalization = "exact" removes the gap'
+                "disorder",
+                (
+                    f"the specimens' own CV averages {100 * realized:.3g}% where {100 * asked:.3g}% "
+                    'was asked for; normalization = "exact" removes the gap'
+                ),
             )
     if (precision := campaign.precision) and sample.rows.size:
         from ensemble.analysis.precision import achieved  # it may load the solver
@@ -90,8 +112,11 @@ def _case_caveats(sample: Sample) -> Iterator[str]:
         width = achieved(sample, precision)[0].half_width
         if not width <= precision.half_width:
             yield (
-                f"{precision.metric} is known to ±{width:.3g}, short of the ±"
-                f"{precision.half_width:g} asked for; raise realizations"
+                "precision",
+                (
+                    f"{precision.metric} is known to ±{width:.3g}, short of the ±"
+                    f"{precision.half_width:g} asked for; raise realizations"
+                ),
             )
 
 

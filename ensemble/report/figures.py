@@ -1,6 +1,7 @@
 """The report's figures."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -92,7 +93,11 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
         rows = [next(metric_rows(sample, metric, 0.95, ["sd"])) for sample in samples]
         rows = [row for row in rows if row["n"] > 2]
         if len(rows) >= 3 and max(row["lower"] for row in rows) > min(row["upper"] for row in rows):
-            yield picture(trends.trend(results, metric, "sd", ax=chart()))
+            ax = trends.trend(results, metric, "sd", ax=chart())
+            if min(row["lower"] for row in rows) > 0:
+                ax.set_yscale("log")
+                ax.yaxis.set_major_formatter("{x:g}")
+            yield picture(ax)
 
 
 def telling_snapshots(case: Case) -> list[int]:
@@ -118,7 +123,8 @@ def field_pictures(results: Results) -> list[Block]:
     if any(sample.case.geometry.dimensions == 3 for sample in shown):
         note += " In 3D the nearest quarter is cut away."
     note += f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
-    pictures = [each for sample in shown for each in _specimens(results, sample)]
+    roles = 2 if len(shown) <= 2 else 1
+    pictures = [each for sample in shown for each in islice(_specimens(results, sample), roles)]
     if not pictures:
         return []
     is_long = max(len(telling_snapshots(sample.case)) for sample in shown) > 1
