@@ -25,7 +25,7 @@ Store = Annotated[str, typer.Argument(help="A store's folder or URL.")]
 Formatted = Annotated[Format, typer.Option("--format", help="How to print.")]
 Level = Annotated[float, typer.Option(help="Confidence level.")]
 Controlled = Annotated[
-    bool, typer.Option("--control-variates", help="Sharpen means with the no-FE model.")
+    bool, typer.Option("--control-variates", help="Sharpen the estimates with the cheap model.")
 ]
 Window = Annotated[
     tuple[str, str] | None,

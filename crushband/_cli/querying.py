@@ -67,23 +67,16 @@ def _print_specimens(results: "crushband.Results") -> None:
 def _print_statistics(results: "crushband.Results", query: "Query", rows: list) -> None:
     from ensemble.analysis import digest
     from ensemble.analysis.results import samples_of
-    from ensemble.analysis.statistics import ESTIMATORS
 
-    samples, columns = samples_of(results), query.columns(rows)
-    while True:
+    samples, (needed, optional) = samples_of(results), query.columns(rows)
+    for count in range(len(optional), -1, -1):
+        columns = needed + optional[:count]
         if len(samples) > len({row["metric"] for row in rows}):
             tables = list(digest.by_metric(samples, rows, columns))
         else:
             tables = list(digest.by_case(samples, rows, columns, in_words=False))
-        widest = max((table_width(each.header, each.rows) for each in tables), default=0)
-        if (
-            widest <= terminal_width()
-            or query.statistics
-            or len(columns) <= 2
-            or columns[-1] not in ESTIMATORS
-        ):
+        if all(table_width(each.header, each.rows) <= terminal_width() for each in tables):
             break
-        columns.pop()
     print_wrapped(digest.brackets(query.level))
     for note in digest.preamble(samples):
         print_wrapped(note)

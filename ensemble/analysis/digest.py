@@ -1,16 +1,19 @@
 """Statistics arranged for reading: a table for each case, or for each metric."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ensemble.analysis import quantities
 from ensemble.analysis.samples import Sample, reading_order
-from ensemble.analysis.statistics import UNKNOWNS_NOTE, Row
+from ensemble.analysis.statistics import CONTROLLED, UNKNOWNS_NOTE, Row
 from ensemble.analysis.wording import counted, number, percent, rounded, with_interval
 
 _HEADINGS = {
     "sd": "Standard deviation",
+    "controlled_mean": "Mean, with control variates",
+    "controlled_sd": "Standard deviation, with control variates",
     "cv": "Relative scatter (%)",
     "b_basis": "B basis",
     "a_basis": "A basis",
@@ -86,7 +89,9 @@ def _cells(rows: Sequence[Row], statistics: Sequence[str]) -> dict[tuple[int, st
     """A probability stands in the first of the `statistics` columns."""
     cells: dict[tuple[int, str], dict[str, Row]] = defaultdict(dict)
     for row in rows:
-        name = statistics[0] if row["statistic"] == "probability" else row["statistic"]
+        name = row["statistic"]
+        if name.endswith("probability") and name not in statistics:
+            name = name.replace("probability", statistics[0])
         if name in statistics:
             cells[row["case"], row["metric"]][name] = row
     return cells
@@ -111,7 +116,7 @@ def _digest(
     def scale(row: Row) -> float:
         if not in_words:
             return 1.0
-        if row["statistic"] == "cv":
+        if row["statistic"].removeprefix(CONTROLLED) == "cv":
             return 100.0
         return quantities.quantity(row["metric"], samples[row["case"]].case).scale
 
@@ -128,7 +133,9 @@ def _digest(
         name = label.split(" (")[0] if subject == "metric" else f"case {label.split(':')[0]}"
         for statistic, cell in cells.items():
             for note in cell["note"].split("; "):
-                if note not in ("", UNKNOWNS_NOTE):
+                if statistic.startswith(CONTROLLED) and math.isnan(cell["estimate"]):
+                    reasons[f"no control variates ({note})"][name] = None
+                elif note not in ("", UNKNOWNS_NOTE):
                     # A missing value concerns its row, and any other note its column.
                     is_missing = (cell["missing"] or not cell["n"]) and cell["note"].startswith(
                         note

@@ -20,10 +20,25 @@ from ensemble.analysis.wording import (
     with_interval,
 )
 
-_IN_STRESS = ("plateau_stress", "first_peak_stress", "modulus", "energy_per_volume")
-_IN_STRESS += ("hysteresis", "densification_strain", "stress_at_0.1")
-_IN_FORCE = ("plateau_force", "plateau_slope", "limit_load", "hysteresis", "peak_force")
-_IN_FORCE += ("absorbed_energy", "densified_area", "initial_stiffness")
+_IN_STRESS = (
+    "plateau_stress",
+    "first_peak_stress",
+    "modulus",
+    "hysteresis",
+    "energy_per_volume",
+    "densification_strain",
+    "stress_at_0.1",
+)
+_IN_FORCE = (
+    "plateau_force",
+    "plateau_slope",
+    "limit_load",
+    "hysteresis",
+    "peak_force",
+    "absorbed_energy",
+    "densified_area",
+    "initial_stiffness",
+)
 _HEADLINES = 5
 _NOTEBOOK_CASES = 12
 _Item = TypeVar("_Item")

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from ensemble.analysis import results as asking
 from ensemble.analysis.results import Results
 from ensemble.analysis.samples import metric_names
-from ensemble.analysis.statistics import ESTIMATORS, Row
+from ensemble.analysis.statistics import CONTROLLED, ESTIMATORS, Row
 from uq.errors import InputError, require_choice
+
+_PLAIN = (*ESTIMATORS, "probability")
 
 
 @dataclass(frozen=True)
@@ -24,25 +26,37 @@ class Query:
         for name in self.metrics:
             require_choice("--metric", name, metric_names(asking.samples_of(results)))
         for name in self.statistics:
-            require_choice("--statistic", name, [*ESTIMATORS, "probability"])
-        left_out = {*ESTIMATORS, "probability"} - {*self.statistics} if self.statistics else set()
-        rows = asking.statistic_rows(results, self.level, self.control_variates)
+            require_choice("--statistic", name.removeprefix(CONTROLLED), _PLAIN)
+        is_named = any(name.startswith(CONTROLLED) for name in self.statistics)
+        is_controlled = asking.is_controlled(results, self.control_variates or is_named)
+        rows = asking.statistic_rows(results, self.level, is_controlled)
+        if self.statistics:
+            kept = {*self.statistics, *(CONTROLLED + name for name in ["mean", *self.statistics])}
+            rows = [row for row in rows if row["statistic"] in kept]
         if self.baseline is not None:
             rows += asking.difference_rows(results, self.baseline, self.level)
-        rows = [row for row in rows if row["statistic"] not in left_out]
         rows = [row for row in rows if not self.metrics or row["metric"] in self.metrics]
-        for text in self.exceedances:
-            rows += asking.exceedance_rows(results, *_threshold(text), self.level)
+        for metric, threshold in map(_threshold, self.exceedances):
+            rows += asking.exceedance_rows(results, metric, threshold, self.level)
+            if is_controlled:
+                rows += asking.exceedance_rows(results, metric, threshold, self.level, True)
         return rows
 
-    def columns(self, rows: Sequence[Row]) -> list[str]:
-        """What a table for reading shows."""
+    def columns(self, rows: Sequence[Row]) -> tuple[list[str], list[str]]:
+        """What a table for reading must show, and what it shows if there is room."""
         present = dict.fromkeys(row["statistic"] for row in rows)
-        extras = [name for name in present if name not in (*ESTIMATORS, "probability")]
-        usual = ["mean", "sd"] if extras else ["mean", "sd", "cv", "median"]
+        extras = [name for name in present if name.removeprefix(CONTROLLED) not in _PLAIN]
+        is_controlled = any(name.startswith(CONTROLLED) for name in present)
+
+        def beside_the_sharper(*names: str) -> list[str]:
+            twins = ((name, CONTROLLED + name.removeprefix(CONTROLLED)) for name in names)
+            return list(dict.fromkeys(each for twin in twins for each in twin[: 1 + is_controlled]))
+
         if self.statistics:
-            return [*self.statistics, *extras]
-        return [usual[0], *extras, *usual[1:]]
+            return beside_the_sharper(*self.statistics) + extras, []
+        if is_controlled:
+            return beside_the_sharper("mean", "sd") + extras, []
+        return (["mean", *extras], ["sd"]) if extras else (["mean", "sd"], ["cv", "median"])
 
 
 def _threshold(text: str) -> tuple[str, float]:

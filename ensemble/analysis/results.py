@@ -1,19 +1,24 @@
 """The results of a campaign: the object that users query."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
 
 from ensemble.analysis import banding, overview, statistics, tables
+from ensemble.analysis.cheap import wants_controls
 from ensemble.analysis.samples import MetricOptions, Sample, metric_names
 from ensemble.analysis.statistics import Row
 from ensemble.campaign.campaign import Campaign
 from ensemble.store.location import Location
 from ensemble.store.reader import Contents
 from uq.errors import InputError, require_choice, require_share
+
+if TYPE_CHECKING:
+    from ensemble.analysis.controls import Controls
 
 
 class Results:
@@ -66,13 +71,15 @@ class Results:
     def statistics(self, level: float = 0.95, *, control_variates: bool = False) -> xr.Dataset:
         """`estimate`, `lower`, `upper` and `n` over (each swept key…, `metric`, `statistic`).
 
-        `control_variates` adds the statistic `controlled_mean` beside `mean`.
+        `control_variates` adds `controlled_mean`, `controlled_sd` and so on beside the plain ones.
         """
         return self._as_dataset(statistic_rows(self, level, control_variates), level)
 
-    def exceedance(self, metric: str, threshold: float, level: float = 0.95) -> xr.Dataset:
+    def exceedance(
+        self, metric: str, threshold: float, level: float = 0.95, *, control_variates: bool = False
+    ) -> xr.Dataset:
         """The probability that a metric exceeds a threshold, among the specimens that have it."""
-        rows = exceedance_rows(self, metric, threshold, level)
+        rows = exceedance_rows(self, metric, threshold, level, control_variates)
         return self._as_dataset(rows, level).squeeze(["metric", "statistic"])
 
     def differences(self, baseline: int = 0, level: float = 0.95) -> xr.Dataset:
@@ -150,24 +157,34 @@ def require_simulated(results: Results, name: str) -> None:
         raise InputError(f"{name}: needs a simulated store, and this one holds measured curves")
 
 
+def is_controlled(results: Results, is_asked: bool) -> bool:
+    """Whether to show control variates, which the campaign may ask for too."""
+    return is_asked or wants_controls(results.campaign)
+
+
+def _controls(results: Results) -> Iterator["Controls"]:
+    from ensemble.analysis.controls import Controls
+
+    require_simulated(results, "control_variates")
+    return map(Controls, samples_of(results))
+
+
 def statistic_rows(results: Results, level: float, control_variates: bool = False) -> list[Row]:
     require_share("level", level)
-    samples, precision = samples_of(results), results.campaign.precision
-    if control_variates:
-        require_simulated(results, "control_variates")
-    rows = statistics.summary_rows(samples, level)
-    is_kept = results.campaign.sampling.control_variates
-    if control_variates or is_kept or (precision and precision.control_variates):
-        from ensemble.analysis.controls import Controls
-
-        rows += [row for sample in samples for row in Controls(sample).rows(level)]
+    rows = statistics.summary_rows(samples_of(results), level)
+    if is_controlled(results, control_variates):
+        rows += [row for controls in _controls(results) for row in controls.rows(level)]
     return rows
 
 
-def exceedance_rows(results: Results, metric: str, threshold: float, level: float) -> list[Row]:
+def exceedance_rows(
+    results: Results, metric: str, threshold: float, level: float, control_variates: bool = False
+) -> list[Row]:
     require_share("level", level)
     samples = samples_of(results)
     require_choice("metric", metric, metric_names(samples))
+    if control_variates:
+        return [each.exceedance_row(metric, threshold, level) for each in _controls(results)]
     return [statistics.exceedance_row(sample, metric, threshold, level) for sample in samples]
 
 

@@ -189,8 +189,9 @@ def lab_names(samples: Sequence[Sample]) -> list[str]:
 def metric_names(samples: Sequence[Sample]) -> list[str]:
     """The metrics of these cases' kinds of loading, in their standard order."""
     if samples[0].is_measured:
-        cases = [each.case for each in samples if isinstance(each.case, MeasuredCase)]
-        is_sized = any(case.has_height and case.has_area for case in cases)
+        is_sized = any(
+            np.isfinite(each.read("area") * each.read("height")).any() for each in samples
+        )
         others = [*metrics.COMPRESSION, "peak_force", "absorbed_energy"]
         others = [name for name in others if is_sized or not any(quantities.size_powers(name))]
         return lab_names(samples) + others

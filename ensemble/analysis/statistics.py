@@ -18,6 +18,8 @@ from uq.unknowns import Split
 Row = dict[str, Any]
 Estimator = Callable[[np.ndarray, float], Estimate]
 
+CONTROLLED = "controlled_"
+"""Starts the name of a statistic that control variates have sharpened."""
 UNKNOWNS_NOTE = "includes what the calibration does not know"
 _CONTENTS = {"b_basis": 0.90, "a_basis": 0.99}
 ESTIMATORS: Mapping[str, Estimator] = {

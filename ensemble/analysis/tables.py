@@ -92,29 +92,25 @@ def _case_caveats(sample: Sample) -> Iterator[tuple[str, str]]:
             "warning",
             f"{len(remarks)} of {len(sample.rows)} finished with a warning: {remarks[0]}",
         )
-    if disorder and disorder.parameters:
+    if disorder and disorder.parameters and "heterogeneity.cv" not in campaign.samples:
         keys, asked = uncertain_keys(campaign), disorder.cv
         if "heterogeneity.cv" in keys:
             asked = sample.read("inputs")[:, keys.index("heterogeneity.cv")].mean()
         columns = [FIELD_PARAMETERS.index(name) for name in disorder.parameters]
         realized = sample.read("realized_cv")[:, columns].mean()
         if abs(realized - asked) > _CV_SHORTFALL * asked + 1e-12:
-            yield (
-                "disorder",
-                (
-                    f"the specimens' own CV averages {100 * realized:.3g}% where {100 * asked:.3g}% "
-                    'was asked for; normalization = "exact" removes the gap'
-                ),
-            )
+            gap = f"averages {100 * realized:.3g}% where {100 * asked:.3g}% was asked for"
+            fix = 'normalization = "exact" removes the gap'
+            yield "disorder", f"the specimens' own CV {gap}; {fix}"
     if (precision := campaign.precision) and sample.rows.size:
-        from ensemble.analysis.precision import achieved  # it may load the solver
+        from ensemble.analysis.precision import achieved, target_name  # slow to import
 
         width = achieved(sample, precision)[0].half_width
         if not width <= precision.half_width:
             yield (
                 "precision",
                 (
-                    f"{precision.metric} is known to ±{width:.3g}, short of the ±"
+                    f"{target_name(precision)} is known to ±{width:.3g}, short of the ±"
                     f"{precision.half_width:g} asked for; raise realizations"
                 ),
             )

@@ -102,7 +102,8 @@ def rounded(estimate: float, lower: float, upper: float, digits: int = 4) -> lis
         return [number(each if math.isinf(each) else estimate, digits) for each in values]
     place = math.floor(math.log10(reach / 3))  # the half-width reads as 3 to 29 in the last place
     if lower * upper > 0 and estimate:  # a lopsided interval must leave its estimate two digits
-        place = min(place, math.floor(math.log10(abs(estimate))) - 1)
+        is_close = reach < 0.1 * abs(estimate)  # and one known to a tenth earns three
+        place = min(place, math.floor(math.log10(abs(estimate))) - 1 - is_close)
     if (place < -4 and abs(estimate) < 1e-3) or place < -7 or size >= 1e9:
         digits = math.floor(math.log10(max(abs(estimate), reach))) - place + 1
         return [
@@ -133,4 +134,4 @@ def interval(estimate: float, lower: float, upper: float, digits: int = 4) -> st
 def with_interval(row: Mapping[str, Any], digits: int = 4, scale: float = 1.0) -> str:
     if row["statistic"].endswith("_basis"):
         return number(scale * row["estimate"], digits)
-    return interval(*(scale * row[key] for key in ("estimate", "lower", "upper")), digits)
+    return interval(scale * row["estimate"], scale * row["lower"], scale * row["upper"], digits)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.animation import PillowWriter
@@ -53,7 +53,7 @@ def material_field(
         solids.draw(ax, geometry.points[faces], shown, image)
         ax.autoscale_view()
     else:
-        mesh = Triangulation(*geometry.points.T, triangles=geometry.cells)
+        mesh = Triangulation(geometry.points[:, 0], geometry.points[:, 1], geometry.cells)
         image = ax.tripcolor(mesh, values, shading="gouraud", rasterized=True)
     unit = key_unit(f"material.{parameter}", sample.case.units)
     label = f"Constant {_SYMBOLS[parameter]}" + f" ({unit})" * bool(unit)
@@ -151,8 +151,8 @@ def _draw(ax: Axes, case: Case, step: int, snapshot: Snapshot, view: np.ndarray)
         sphere = (_indenter(case, depth), case.radius) if case.radius else None
         solids.draw(ax, points[faces], snapshot.volume_ratio[cells], colours, sphere)
     else:
-        mesh = Triangulation(*points.T, triangles=geometry.cells)
-        style = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
+        mesh = Triangulation(points[:, 0], points[:, 1], geometry.cells)
+        style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
         ax.tripcolor(mesh, facecolors=snapshot.volume_ratio, **style)
         if case.radius:
             ax.add_patch(Circle(tuple(_indenter(case, depth)), case.radius, color="0.75"))

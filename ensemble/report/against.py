@@ -33,7 +33,10 @@ def sections(by_case: Sequence[Sequence[Pair]]) -> list[Section]:
     best, found = _closest(by_case), []
     for first, *_ in by_case:
         if first is not best:
-            blocks = [Grid([_picture(first), Bullets(list(_findings(first)))]), _metrics(first)]
+            blocks: list[Block] = [
+                Grid([_picture(first), Bullets(list(_findings(first)))]),
+                _metrics(first),
+            ]
             found.append(Section(capital(_names(first)), blocks, folded=len(by_case) > 4))
     rows = [
         [
@@ -140,7 +143,7 @@ def _metrics(pair: Pair) -> Table:
         size = 100 / abs(theirs.mean()) if theirs.mean() else np.nan
         verdict = "higher" if gap.lower > 0 else "lower" if gap.upper < 0 else "no clear gap"
         cells = [interval(*intervals.mean(theirs)), interval(*model)]
-        cells += [interval(*(size * each for each in gap), 2), verdict]
+        cells += [interval(size * gap.estimate, size * gap.lower, size * gap.upper, 2), verdict]
         rows.append([found.label, *cells, f"{len(theirs)} and {len(ours)}"])
     subject = capital(_subject(pair).removeprefix("the "))
     header = ["Mean of", "Tests", subject, "Difference (%)", f"{subject} is", "Specimens"]

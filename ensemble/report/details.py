@@ -1,6 +1,7 @@
 """The report's folded sections, and the table of measured specimens."""
 
 import json
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,9 +43,11 @@ def curves_by_case(results: Results) -> list[Block]:
 def statistics(results: Results) -> list[Block]:
     samples, rows = samples_of(results), statistic_rows(results, 0.95)
     is_sharpened = any(row["statistic"] == "controlled_mean" for row in rows)
-    columns = ["mean", *["controlled_mean"] * is_sharpened, "sd", "cv", "median", "b_basis"]
-    if max(len(sample.rows) for sample in samples) < 2:
-        columns = ["mean"]
+    most = max(len(sample.rows) for sample in samples)
+    # The median of fewer than six has no interval.
+    columns = ["mean", "sd", "cv", *["median"] * (most >= 6), "b_basis"] if most > 1 else ["mean"]
+    if is_sharpened:
+        columns = ["mean", "controlled_mean", "sd", "controlled_sd", "b_basis"]
     shown = spread(samples, _MOST_TABLES)
     notes = [digest.brackets(0.95), *digest.preamble(samples)]
     if "b_basis" in columns:
@@ -123,8 +126,8 @@ def aligned(values: np.ndarray, digits: int = 3) -> list[str]:
 
 def imports(samples: Sequence[Sample]) -> list[Block]:
     found = specimens.table(samples[0].contents)
-    rows = [
-        (name, source, " ".join(str(text).splitlines()) or "None.")
+    rows = [  # without the folders, which are nothing to whoever is sent the report
+        (name, re.split(r"[/\\]", source)[-1], " ".join(str(text).splitlines()) or "None.")
         for name, source, text in found[["specimen", "source", "corrections"]].to_numpy()
     ]
     note = "The store keeps every row as it was read."

@@ -81,7 +81,7 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
     keys, names = varied_keys(samples), headline_metrics(samples)
     if max(map(len, keys.values()), default=0) < 3:
         return
-    for metric in ["has_limit_load", *names]:
+    for metric in ["has_limit_load", *names[:4]]:
         rows, _, differ = extremes(samples, metric)
         ends = np.array([row["estimate"] for row in rows])
         if len(rows) >= 3 and differ and np.ptp(ends) >= _WORTH_A_PLOT * np.abs(ends).max():

@@ -117,7 +117,7 @@ def _sections(results: Results, notes: Sequence[str]) -> list[Section]:
         details.measured_specimens(samples) if is_measured else figures.field_pictures(results)
     )
     is_cut = len(overview.telling_cases(samples)) < len(samples)
-    folded = {
+    folded: dict[str, list[Block]] = {
         "Key results of every case": [Table(*overview.key_results(samples))] if is_cut else [],
         "Curves by case": details.curves_by_case(results),
         "All statistics": details.statistics(results),

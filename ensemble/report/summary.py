@@ -30,7 +30,8 @@ def findings(samples: Sequence[Sample]) -> Iterator[str]:
         else:
             sentence, said = _metric(samples, found, said)
             if sentences and sentences[-1].startswith(_SAME) and sentence.startswith(_SAME):
-                sentences[-1] = f"{sentences[-1][:-1]}, and {sentence.removeprefix(_SAME)}"
+                start = sentences[-1][:-1].replace(", and ", ", ")
+                sentences[-1] = f"{start}, and {sentence.removeprefix(_SAME)}"
             else:
                 sentences.append(sentence)
     if unclear:
@@ -129,7 +130,8 @@ def _alike(first: Row, second: Row, scale: float) -> list[str]:
     values = [scale * row["estimate"] for row in (first, second)]
     reach = scale * max(row["upper"] - row["lower"] for row in (first, second)) / 2
     reach = min(reach if np.isfinite(reach) else 0, abs(values[1] - values[0]))
-    reach = max(reach, 0.003 * max(map(abs, values)))
+    size = max(map(abs, values))
+    reach = max(min(reach, 0.02 * size) if reach < 0.1 * size else reach, 0.003 * size)
     places = -math.floor(math.log10(reach / 3)) if reach else 0
     if not -6 < places < 6:
         return [number(value, 3) for value in values]
