@@ -206,6 +206,7 @@ def _plateau(
         found.values["onset_load"] = stiffness * (level - slope * middle) / gap
         found.lack("the plateau is steeper than the initial line", "onset_load")
     energy = scipy.integrate.cumulative_trapezoid(f, x, initial=0)[:, last:]
-    best = last + (energy / np.maximum.accumulate(f, axis=1)[:, last:]).argmax(axis=1)
+    highest = np.maximum.accumulate(f, axis=1)[:, last:]
+    best = last + (energy / np.where(highest <= 0, np.inf, highest)).argmax(axis=1)
     found.values["densification_displacement"] = np.where(best < len(x) - 1, x[best], np.nan)
     return found.lack("the path ends before densification", "densification_displacement")

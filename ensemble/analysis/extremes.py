@@ -34,7 +34,7 @@ def extremes(samples: Sequence[Sample], metric: str) -> Extremes:
         return Extremes(rows, False, False)
     ranked = [samples[row["case"]] for row in rows]
     level = 1 - _RISK / math.comb(len(rows), 2)
-    if not is_random(samples):
+    if not can_judge(samples):
         differ = rows[-1]["estimate"] > rows[0]["estimate"]
     else:
         differ = _ends_differ(ranked, metric, level)
@@ -63,10 +63,15 @@ def _some_pair_differs(samples: Sequence[Sample], metric: str, level: float) -> 
     return False
 
 
+def can_judge(samples: Sequence[Sample]) -> bool:
+    """If not, cases differ as they stand: nothing is random, or each has one specimen."""
+    return is_random(samples) and max(len(sample.rows) for sample in samples) > 1
+
+
 def is_random(samples: Sequence[Sample]) -> bool:
     if samples[0].is_measured or samples[0].has_unknowns or samples[0].contents.campaign.uncertain:
         return True
-    return any(sample.case.settings.heterogeneity for sample in samples)
+    return any(each.case.settings.heterogeneity or each.case.settings.scatter for each in samples)
 
 
 def directions(samples: Sequence[Sample], metric: str) -> dict[str, int]:

@@ -161,10 +161,17 @@ class Sample:
         return self.metrics.values.get(metric, np.full(len(self.rows), np.nan))
 
     def groups(self, rows: np.ndarray) -> np.ndarray | None:
-        """The independent replicates of a stratified design, or None for independent rows."""
+        """Mirrored pairs, or a stratified design's replicates, or None for independent rows."""
         campaign = self.contents.campaign
+        if self.is_mirrored:
+            return rows // 2
         stratified = campaign.uncertain and campaign.sampling.design != "random"
         return rows % REPLICATES if stratified else None
+
+    @property
+    def is_mirrored(self) -> bool:
+        """[scatter] draws realizations 2k and 2k + 1 as mirror images."""
+        return not self.is_measured and self.case.settings.scatter is not None
 
     @property
     def has_unknowns(self) -> bool:

@@ -109,6 +109,7 @@ def metric_rows(
     split = sample.split(values, sample.rows)
     if metric == "has_limit_load":
         row = estimate_row(sample, (metric, "probability"), values, intervals.probability, level)
+        row = _with_mirrors(row, sample, values, intervals.probability, level)
         yield _with_unknowns(row, split, "probability", level)
         return
     estimators = {**ESTIMATORS, "mean": mean_estimator(sample, sample.rows, values)}
@@ -122,11 +123,27 @@ def metric_rows(
         needed = intervals.tolerance_size(_CONTENTS[name], level) if name in _CONTENTS else 0
         if 0 < row["n"] < needed:
             row = _noted(row, f"assumes a normal distribution until there are {needed} values")
+        if name != "mean":
+            row = _with_mirrors(row, sample, values, estimators[name], level)
         yield _with_unknowns(row, split, name, level)
 
 
 def _noted(row: Row, note: str) -> Row:
     return row | {"note": "; ".join(filter(None, [row["note"], note]))}
+
+
+def _with_mirrors(
+    row: Row, sample: Sample, values: np.ndarray, estimator: Estimator, level: float
+) -> Row:
+    """A mirror image tells nothing new of the spread, so the interval is at least that without."""
+    if not sample.is_mirrored or sample.has_unknowns or not row["n"]:
+        return row
+    present = np.isfinite(values)
+    found = estimator(
+        values[present][np.unique(sample.rows[present] // 2, return_index=True)[1]], level
+    )
+    row = row | {"lower": min(row["lower"], found.lower), "upper": max(row["upper"], found.upper)}
+    return row | {"estimate": row["lower"]} if row["statistic"] in _CONTENTS else row
 
 
 def _with_unknowns(row: Row, split: Split | None, statistic: str, level: float) -> Row:
@@ -156,6 +173,7 @@ def exceedance_row(sample: Sample, metric: str, threshold: float, level: float) 
     values = sample.values(metric)
     above = np.where(np.isfinite(values), values > threshold, np.nan)
     row = estimate_row(sample, (metric, f"P(> {threshold:g})"), above, intervals.probability, level)
+    row = _with_mirrors(row, sample, above, intervals.probability, level)
     return _with_unknowns(row, sample.split(above, sample.rows), "probability", level)
 
 

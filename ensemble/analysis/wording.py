@@ -62,12 +62,14 @@ def value_name(key: str, value: Any) -> str:
 
 
 def case_name(values: Mapping[str, Any], units: Any = None) -> str:
-    return ", ".join(
-        f"{value}D"
-        if key == "specimen.dimensions"
-        else f"{key_name(key)} {value_name(key, value)} {key_unit(key, units)}".rstrip()
-        for key, value in values.items()
-    )
+    return ", ".join(_setting(key, value, units) for key, value in values.items())
+
+
+def _setting(key: str, value: Any, units: Any) -> str:
+    if key == "specimen.dimensions":
+        return f"{value}D"
+    name = "" if key == "loading.kind" else key_name(key)
+    return f"{name} {value_name(key, value)} {key_unit(key, units)}".strip()
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ensemble.analysis.extremes import Extremes, directions, extremes, is_random
+from ensemble.analysis.extremes import Extremes, can_judge, directions, extremes, is_random
 from ensemble.analysis.overview import headline_metrics, limit_load_count, varied_keys
 from ensemble.analysis.quantities import Quantity, capital, quantity
 from ensemble.analysis.samples import Sample
@@ -40,6 +40,8 @@ def findings(samples: Sequence[Sample]) -> Iterator[str]:
     sentences.insert(len(sentences) * bool(samples[0].case.units), _limit_loads(samples))
     if names:
         sentences += [each(samples, names[0]) for each in (_scatter, _next_specimen, _unknowns)]
+    if len(samples) > 1 and is_random(samples) and not can_judge(samples):
+        sentences.append("With one specimen in each case, any of these differences may be chance.")
     yield from filter(None, sentences)
 
 
@@ -54,7 +56,8 @@ def _limit_loads(samples: Sequence[Sample]) -> str:
         return f"The specimen {'has' if hits else 'does not have'} {term}."
     if hits in (0, total) or len(counts) == 1:
         share = {0: "None of the", total: "All"}.get(hits, f"{hits} of the")
-        return f"{share} {total:,} specimens {'has' if hits <= 1 else 'have'} {term}."
+        who = {(0, 2): "Neither specimen", (2, 2): "Both specimens"}.get((hits, total))
+        return f"{who or f'{share} {total:,} specimens'} {'has' if hits <= 1 else 'have'} {term}."
     differ = extremes(samples, "has_limit_load").differ
     if not differ:
         return (
@@ -71,7 +74,7 @@ def _limit_loads(samples: Sequence[Sample]) -> str:
         kinds = {"always": always, "sometimes": len(counts) - always - never, "never": never}
         parts = [f"{kind} in {counted(n, 'case')}" for kind, n in kinds.items() if n]
         text = f"{capital(term)} appears {listed(parts)}."
-    if not is_random(samples):
+    if not can_judge(samples):
         return text
     trend = _directions(samples, "has_limit_load", ("becomes likelier", "becomes rarer"))
     return f"{text} The difference is more than chance.{trend}"
@@ -107,7 +110,8 @@ def _metric(samples: Sequence[Sample], ends: Extremes, said: list[str]) -> tuple
         ), []
     if _is_flat(ends):
         value = number(found.scale * high["estimate"], 3)
-        return capital(f"{name} is about {value}{unit} in every case that has one."), []
+        others = " that has one" * (len(rows) < len(samples))
+        return capital(f"{name} is about {value}{unit} in every case{others}."), []
     keys, verb = varied_keys(samples), "ranges"
     values = [samples[row["case"]].case.values[key] for row in rows for key in keys]
     if ends.differ and len(keys) == 1 and all(isinstance(each, int | float) for each in values):
@@ -121,7 +125,8 @@ def _metric(samples: Sequence[Sample], ends: Extremes, said: list[str]) -> tuple
         return capital(f"{name} ranges from {first} to {last}{unit}.{trend}"), []
     if places == said and verb != "ranges":
         return f"{_SAME}{name} {verb} from {first} to {last}{unit}.", places
-    start, end = (f"at {place}" if len(keys) == 1 else f"({place})" for place in places)
+    at = "at" if isinstance(values[0], int | float) and not places[0].endswith("D") else "for"
+    start, end = (f"{at} {place}" if len(keys) == 1 else f"({place})" for place in places)
     return capital(f"{name} {verb} from {first}{unit} {start} to {last}{unit} {end}."), places
 
 
@@ -165,7 +170,7 @@ def _scatter(samples: Sequence[Sample], metric: str) -> str:
 def _next_specimen(samples: Sequence[Sample], metric: str) -> str:
     values, found = samples[0].values(metric), quantity(metric, samples[0].case)
     values = values[np.isfinite(values)]
-    if len(samples) > 1 or not samples[0].is_measured or len(values) < 3:
+    if len(samples) > 1 or not samples[0].is_measured or len(values) < 3 or not np.ptp(values):
         return ""
     lower, center, upper = (line.item() for line in pointwise_prediction(values[:, None], 0.95))
     _, low, high = rounded(center, lower, upper)
@@ -178,9 +183,9 @@ def _unknowns(samples: Sequence[Sample], metric: str) -> str:
     if not (unknown := max((float(split.unknown) for split in splits if split), default=0.0)):
         return ""
     calibration, found = samples[0].contents.campaign.calibration, quantity(metric, samples[0].case)
-    source = f" from {counted(calibration.specimens, 'test')}" if calibration else ""
+    source = f" after {counted(calibration.specimens, 'test')}" if calibration else ""
     amount = f"{number(unknown, 2)} {found.unit}".strip()
     return (
-        f"Besides that scatter, the mean {found.words} is not known{source} to better than "
-        f"{'up to ' * (len(samples) > 1)}{amount}. Only more tests will shrink this."
+        f"The mean {found.words} is itself uncertain{source}, by {'up to ' * (len(samples) > 1)}"
+        f"{amount} (one standard deviation). Only more tests will shrink that."
     )

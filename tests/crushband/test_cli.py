@@ -166,3 +166,11 @@ def test_replay_repeats_the_stored_curve(cli, swept_store, tmp_path):
     assert code == 0 and "41 steps, within 0 of the stored curve" in output
     assert len(list((tmp_path / "replay/case1_realization7").iterdir())) == 41
     assert Image.open(tmp_path / "a.gif").n_frames == 41
+
+
+def test_a_sharper_statistic_stands_beside_the_plain_one(cli, swept_store):
+    query = ("stats", swept_store, "--control-variates", "--metric", "plateau_force")
+    rows = cli(*query, "--statistic", "sd", "--exceed", "plateau_force=4", "--format", "csv")[1]
+    names = {"sd", "controlled_sd", "controlled_mean", "P(> 4)", "controlled_P(> 4)"}
+    assert set(pd.read_csv(io.StringIO(rows))["statistic"]) == names
+    assert re.search("mean +controlled_mean", cli(*query)[1])

@@ -128,3 +128,22 @@ def test_more_realizations_do_not_shrink_what_a_calibration_does_not_know(tmp_pa
 )
 def test_digits_follow_the_width_of_the_interval(values, text):
     assert interval(*values) == text
+
+
+def test_mirrored_specimens_do_not_count_twice_towards_the_spread(tmp_path):
+    scores = np.repeat(np.random.default_rng(0).normal(size=8), 2) * np.tile([1, -1], 8)
+    campaign = pad({"realizations": 16, "scatter.stress": 0.1})
+    results = simulated(tmp_path / "pad", campaign, lambda case, i, x: (9 + scores[i]) * foam(x))
+    found = results.statistics().sel(metric="plateau_stress", statistic="sd")
+    assert found["upper"] >= scores[::2].std(ddof=1) * np.sqrt(7 / stats.chi2.ppf(0.025, 7))
+
+
+def test_no_query_hides_damage(cli, tmp_path):
+    simulated(tmp_path / "pad", pad(), lambda case, index, x: (1 + index) * foam(x))
+    (chunk,) = (tmp_path / "pad/force").glob("[0-9]*")
+    content = bytearray(chunk.read_bytes())
+    content[len(content) // 2] ^= 1
+    chunk.write_bytes(content)
+    for command in ("stats", "bands", "plot", "report", "export --curves c", "export --metrics m"):
+        code, _, errors = cli(*command.split(), "pad")
+        assert code == 2 and "force" in errors
