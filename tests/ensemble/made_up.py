@@ -36,13 +36,17 @@ def measured(store, plateaus, ends=None, sizes=None, cases=None, names=None):
 
 
 def simulated(store, campaign, stress):
-    """`stress(case, index, strain)` stands in for the solver."""
+    """`stress(case, index, strain)` stands in for the solver, and gives None to fail."""
     plan = make_plan(campaign)
     writer, records = Writer(Location(store), plan), []
     for number, case in enumerate(plan.cases):
         for index in range(campaign.realizations):
-            force = stress(case, index, case.stations / case.height) / case.stress_per_force
-            records.append(Record(number, index, "ok", {"force": force, "message": ""}))
+            if (curve := stress(case, index, case.stations / case.height)) is None:
+                records.append(Record(number, index, "diverged", {"message": "made up"}))
+            else:
+                records.append(
+                    Record(number, index, "ok", {"force": curve / case.stress_per_force})
+                )
     writer.commit(records)
     writer.close()
     return crushband.open(store)

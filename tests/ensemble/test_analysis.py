@@ -1,12 +1,10 @@
-import shutil
-
 import numpy as np
 import pytest
-import zarr
 from scipy import stats
 
 import crushband
 from ensemble.running.cluster import embedded
+from tests.ensemble.made_up import foam, simulated
 from tests.support import tiny
 
 CV = "heterogeneity.cv"
@@ -39,11 +37,15 @@ def test_differences_are_paired(swept_store):
     assert found["upper"] - found["lower"] < 1.5 * (paired.high - paired.low)
 
 
-def test_failures_and_bad_values_are_shown_and_spoil_nothing(swept_store, tmp_path):
-    store = shutil.copytree(swept_store, tmp_path / "store")
-    zarr.open_array(store / "status")[0, :4] = 2
-    zarr.open_array(store / "force")[0, 5, 20] = np.nan
-    results = crushband.open(store)
+def test_failures_and_bad_values_are_shown_and_spoil_nothing(tmp_path):
+    def stress(case, index, strain):
+        if case.values[CV] == 0.01 and index < 4:
+            return None
+        is_lost = (index == 5) & (np.arange(len(strain)) == 20)
+        return np.where(is_lost, np.nan, (1 + 0.01 * index) * foam(strain, 1 + 0.003 * index))
+
+    campaign = tiny({"realizations": 40, f"sweep.{CV}": [0.01, 0.1]})
+    results = simulated(tmp_path / "store", campaign, stress)
     found = results.statistics().sel({CV: 0.01})
     mean = found.sel(metric="plateau_force", statistic="mean")
     assert (mean["n"], mean["missing"], mean["failed"]) == (35, 1, 4)
