@@ -129,10 +129,9 @@ def heads_sizes(sheet: Sheet, row: int) -> bool:
     )
 
 
-def tabled_facts(sheet: Sheet, curve_rows: np.ndarray) -> list[tuple[list[str], list[Fact]]]:
+def tabled_facts(sheet: Sheet) -> list[tuple[list[str], list[Fact]]]:
     """The rows of any table of specimens that stands beside the curves, as in a results table."""
-    outside = np.ones(len(sheet.numbers), bool)
-    outside[curve_rows] = False
+    outside = ~sheet.is_taken
     rows = []
     for row in np.flatnonzero(outside & (sheet.is_word.sum(axis=1) > 1))[:2000]:
         below = range(row + 1, min(row + 3, len(outside)))

@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ensemble.lab.reading.blocks import Block, blocks_of
@@ -16,6 +15,7 @@ from ensemble.lab.reading.pieces import Piece, continues, pieces_of, title_of
 from ensemble.lab.reading.recordings import Recording, recording
 from ensemble.lab.reading.sheets import Sheet, read_sheets
 from ensemble.lab.reading.text import NoCurve
+from ensemble.lab.reading.units import split_unit, unit_of
 from ensemble.lab.reading.words import SIZES, listing, meaning
 from uq.errors import InputError
 
@@ -74,6 +74,7 @@ def read_recordings(path: Path, choices: Choices) -> list[Recording]:
     specimens: list[list[Piece]] = []
     latest: dict[tuple, list[Piece]] = {}
     for block, pairs in curves:
+        block.sheet.is_taken[block.rows] = True
         for pair in pairs:
             for piece in pieces_of(block, pair, choices.specimen_by, choices.case_by):
                 key = (block.sheet.name, piece.label, piece.case)
@@ -85,10 +86,7 @@ def read_recordings(path: Path, choices: Choices) -> list[Recording]:
     recordings = [recording(path, pieces) for pieces in specimens]
     _name(recordings, [pieces[0] for pieces in specimens])
     _share_header(recordings, [pieces[0] for pieces in specimens])
-    tables = []
-    for sheet in sheets:
-        used = [block.rows for block, _ in curves if block.sheet is sheet]
-        tables += tabled_facts(sheet, np.concatenate([np.empty(0, int), *used]))
+    tables = [row for sheet in sheets for row in tabled_facts(sheet)]
     for each in recordings:
         rows = [
             facts
@@ -150,7 +148,16 @@ def _curves(
         for block in blocks
         if id(block) not in found
     }
-    ignored |= {f"sheet {s.name!r}": 0 for s in sheets if not any(b.sheet is s for b in blocks)}
+    for sheet in sheets:
+        if not any(block.sheet is sheet for block in blocks):
+            # A specimen's sheet that has lost its rows or a column still has its headings.
+            is_curve = any(
+                meaning(split_unit(word)[0]) == "force"
+                for word in sheet.words[:5].ravel()
+                if unit_of(split_unit(word)[1])
+            )
+            rows = int(sheet.is_number.any(axis=1).sum())
+            ignored[f"sheet {sheet.name!r}"] = _LONG if is_curve and not rows else rows
     return [(block, found[id(block)]) for block in blocks if id(block) in found], ignored
 
 

@@ -23,6 +23,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(r"^[\d ./T-]+:[\d:.,+ APMZ-]+$", re.MULTILINE)
 _ESCAPES = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
 
 
@@ -71,6 +72,8 @@ def parse_all(cells: Sequence, mark: str) -> tuple[np.ndarray, Sequence[str] | s
         if all(type(cell) is float for cell in cells):
             return np.array(cells), ""
         joined = "\n".join(cells)
+        if ":" in joined and len(_CLOCK.findall(joined)) == len(cells):
+            return np.full(len(cells), np.nan), cells  # time stamps, each of them different
         if "_" not in joined and (mark == "." or "." not in joined):
             plain = cells if mark == "." else joined.replace(",", ".").split("\n")
             values = np.array(plain, float)

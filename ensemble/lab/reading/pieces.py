@@ -37,8 +37,9 @@ class Piece:
 
 def _codes(block: Block, column: Column) -> np.ndarray:
     """A number for each distinct value. An empty cell repeats the one above, as merged cells do."""
-    words, _ = pd.factorize(block.sheet.words[block.rows, column.index])
-    texts = block.sheet.words[block.rows[np.unique(words, return_index=True)[1]], column.index]
+    words, texts = pd.factorize(block.sheet.words[block.rows, column.index])
+    if len(texts) > 10 * MOST_SPECIMENS:  # too many for names, and slow to fold
+        return words
     folded = np.array([fold(text) or text.strip("?") for text in texts], object)
     numbers, _ = pd.factorize(block.values(column))
     codes = np.where(numbers < 0, -1.0 - pd.factorize(folded)[0][words], numbers)

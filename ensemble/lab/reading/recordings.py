@@ -125,7 +125,7 @@ def _size(piece: Piece, column: Column, kind: str, values: np.ndarray, flags: li
 def _imply(result: Recording, piece: Piece, rows: np.ndarray, kind: str) -> None:
     """The height or area that the machine itself used, where it wrote strain or stress too."""
     own, ratios = result.load if kind == "stress" else result.travel, []
-    for other in candidates(piece.block, kind):
+    for other in candidates(replace(piece.block, rows=rows), kind):
         if not other.unit or (piece.pair.span and other.index not in piece.pair.span):
             continue
         values = piece.block.sheet.numbers[rows, other.index] * other.unit.size

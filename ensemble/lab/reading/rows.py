@@ -47,15 +47,14 @@ def _strays(pieces: list[Piece]) -> np.ndarray:
     sheet, pair = first.block.sheet, first.pair
     if pair.span:
         return np.empty(0, int)
-    lines = sheet.is_number[:, pair.travel.index] | sheet.is_number[:, pair.load.index]
-    lines[first.block.heading_row or 0] = False
-    near = np.zeros(len(lines) + 2, bool)
-    for piece in pieces:
-        lines[piece.block.rows] = False
-        lines[piece.block.above[:-1] if piece.block.has_headings else []] = False
-        near[piece.rows] = near[piece.rows + 2] = True
-    near[first.rows[0] + 1 : pieces[-1].rows[-1] + 1] |= not first.split_by
-    return np.flatnonzero(lines & near[1:-1])
+    rows = np.concatenate([piece.rows for piece in pieces])
+    near = [rows - 1, rows + 1] if first.split_by else [np.arange(rows[0] - 1, rows[-1] + 2)]
+    lines = np.concatenate(near)
+    lines = lines[(lines >= 0) & (lines < len(sheet.widths))]
+    lines = lines[~sheet.is_taken[lines]]
+    lines = lines[sheet.is_number[lines][:, [pair.travel.index, pair.load.index]].any(axis=1)]
+    headers = [row for p in pieces if p.block.has_headings for row in p.block.above[:-1]]
+    return np.setdiff1d(lines, [*headers, first.block.heading_row or 0]).astype(int)
 
 
 def _lost(piece: Piece, columns: list[Column], lost: np.ndarray, kept: int) -> str:

@@ -51,6 +51,11 @@ class Sheet:
     def is_blank(self) -> np.ndarray:
         return ~(self.is_number.any(axis=1) | (self.words != "").any(axis=1))
 
+    @cached_property
+    def is_taken(self) -> np.ndarray:
+        """The rows that belong to a curve, marked as curves are found."""
+        return np.zeros(len(self.widths), bool)
+
     def cell(self, row: int, column: int) -> str:
         number, word = self.numbers[row, column], self.words[row, column]
         return word if np.isnan(number) else f"{number:.12g} {word}".strip()

@@ -338,6 +338,20 @@ def test_the_named_option_settles_it(fault, options, scale, tmp_path):
     np.testing.assert_allclose(frame[["displacement", "force"]], np.c_[X, F * scale], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Spostamento Carico", "Deslocamento Força", "Verplaatsing Kracht", "Förskjutning Kraft",
+        "Forskydning Belastning", "Siirtymä Voima", "Déplacement Charge", "Desplazamiento Carga",
+    ],
+)  # fmt: skip
+def test_a_name_in_another_language_outranks_a_bare_unit(names, tmp_path):
+    travel, force = names.split()
+    text = f"Aux (mm),Aux (N),{travel} (mm),{force} (N)\n" + rows(T, T, X, F)
+    frame = read_test(write(tmp_path / "pad.csv", text))
+    np.testing.assert_allclose(frame[["displacement", "force"]], np.c_[X, F])
+
+
 def test_an_option_cannot_contradict_the_file(tmp_path):
     file = write(tmp_path / "pad.csv", plain())
     with pytest.raises(InputError, match=r"gives kN, but the file says column 2 'Force \(N\)'"):
@@ -394,8 +408,17 @@ def test_lines_that_only_look_like_data_are_named(text, warning, tmp_path):
         np.testing.assert_allclose(read_test(write(tmp_path / "pad.csv", text)).force, F)
 
 
-def test_a_sheet_that_lost_its_force_is_named(tmp_path):
-    book = {"A": sheet(1), "B": [("Time (s)", "Travel (mm)"), *zip(T, X, strict=True)]}
+@pytest.mark.parametrize(
+    "rest",
+    [
+        [("Time (s)", "Travel (mm)"), *zip(T, X, strict=True)],
+        [("Travel (mm)",), *zip(X)],
+        sheet(1)[:1],
+    ],
+    ids=["time", "travel", "headings"],
+)
+def test_a_sheet_that_lost_its_force_is_named(rest, tmp_path):
+    book = {"A": sheet(1), "B": rest}
     with pytest.warns(ReadingWarning, match="sheet 'B'"):
         assert len(read_test(write(tmp_path / "pads.xlsx", book))) == len(X)
 
