@@ -2,9 +2,11 @@
 
 import pickle
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 from distributed import get_worker
+from distributed.utils import sync
 
 _taken: Counter[str] = Counter()  # by worker, since several may share a process
 _ready_for: dict[str, str] = {}
@@ -18,7 +20,10 @@ def attempt(topic: str, key: str, payload: bytes) -> Any:
     worker = get_worker()
 
     def report(stage: str, **details: Any) -> None:
-        worker.log_event(topic, {"stage": stage, "worker": worker.address} | details)
+        # Wait until the scheduler has it, or a crash just after would go uncounted.
+        event = {"stage": stage, "worker": worker.address} | details
+        with suppress(OSError):
+            sync(worker.loop, worker.scheduler.log_event, topic=topic, msg=event)
 
     _taken[worker.address] += 1
     is_first = _taken[worker.address] <= worker.state.nthreads

@@ -95,7 +95,8 @@ class Dispatcher:
         check_connection(self._client)
         key = f"realization-{uuid.uuid4().hex}"
         payload = pickle.dumps((self._work.do, item, self._work.prepare))
-        future = self._client.submit(attempt, self._topic, key, payload, key=key)
+        # Otherwise tasks that come within 100 ms tie, and one that is cut short goes behind them.
+        future = self._client.submit(attempt, self._topic, key, payload, key=key, fifo_timeout=0)
         future.add_done_callback(self._done.put)
         return future
 
@@ -120,7 +121,8 @@ class Dispatcher:
         # The rest went with their workers, and Dask is computing them again.
         states = {key: self._tickets[key].future.status for key in self._landed}
         for key in [key for key in states if states[key] in ("error", "cancelled")]:
-            self._recover(key)
+            if key in self._tickets:
+                self._recover(key)
         if finished := [key for key in states if states[key] == "finished"]:
             self._fetcher.start(finished)
 
@@ -139,18 +141,13 @@ class Dispatcher:
         check_connection(self._client)
         ticket = self._tickets[key]
         error = ticket.future.exception() if ticket.future.status == "error" else None
-        if isinstance(error, KilledWorker):
-            ticket.deaths += error.allowed_failures + 1
-        elif error is not None:
+        if error is not None and not isinstance(error, KilledWorker):
             raise self._work.failed(error)
-        else:
-            ticket.deaths += 1
-        if ticket.is_hopeless:
-            self._give_up(key)
-        else:
-            what = "its workers died" if error else "the scheduler cancelled it"
-            say(f"{self._work.name(ticket.item)}: {what}; trying again")
-            ticket.cuts += ticket.current is not None
+        # Dask also blames tasks that only waited on the workers that died, so we count our own.
+        self._read_events()
+        if key in self._tickets and (ticket.current or error is None):
+            self._cut(key, "its worker died" if error else "the scheduler cancelled it")
+        if key in self._tickets:
             self._send_again(key)
 
     def _give_up(self, key: str) -> None:
@@ -195,7 +192,7 @@ class Dispatcher:
         self._check_headway()
         self.staff.review(busy, self._last_news)
 
-    def _cut(self, key: str) -> None:
+    def _cut(self, key: str, cause: str = "its worker left or died") -> None:
         ticket = self._tickets[key]
         limit, name = ticket.cut(self._walltime), self._work.name(ticket.item)
         if limit and ticket.is_too_long:
@@ -210,7 +207,7 @@ class Dispatcher:
         elif ticket.is_hopeless:
             self._give_up(key)
         else:
-            what = f"it outlasted {limit}" if limit else "its worker left or died"
+            what = f"it outlasted {limit}" if limit else cause
             say(f"{name}: {what}; trying again")
 
     def _check_headway(self) -> None:

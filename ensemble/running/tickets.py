@@ -27,13 +27,11 @@ class Ticket:
     first_tried: float | None = None
     cuts: int = 0
     """Tries that ended because the worker went."""
-    deaths: int = 0
-    """Dask's count of the same, which sees a crash too quick to be reported."""
     lives_outlasted: int = 0
 
     @property
     def is_hopeless(self) -> bool:
-        return max(self.cuts, self.deaths) >= MOST_TRIES
+        return self.cuts >= MOST_TRIES
 
     @property
     def is_too_long(self) -> bool:
@@ -46,12 +44,13 @@ class Ticket:
 
     def cut(self, walltime: float | None) -> str | None:
         """Count the end of the current try. Returns the time limit that it outlasted, if any."""
-        assert self.current
         ended, self.current = self.current, None
         self.cuts += 1
-        if ended.is_first and ended.lifetime:
+        if not (ended and ended.is_first):
+            return None
+        if ended.lifetime:
             limit = f"the workers' --lifetime of {ended.lifetime:.0f} s"
-        elif ended.is_first and walltime and time.monotonic() - ended.since > walltime / 2:
+        elif walltime and time.monotonic() - ended.since > walltime / 2:
             limit = "the jobs' walltime"
         else:
             return None

@@ -109,8 +109,8 @@ def test_a_specimen_that_kills_every_worker_is_recorded_as_lost(tmp_path, monkey
     monkeypatch.setattr(tickets, "MOST_TRIES", 2)
     with cluster.embedded(1) as client:
         client.cluster.scheduler.allowed_failures = 0
-        execute(tiny({"realizations": 2}), tmp_path, Resources(client), work=fatal)
-    assert crushband.open(tmp_path).metrics()["status"].tolist() == ["ok", "lost"]
+        execute(tiny({"realizations": 3}), tmp_path, Resources(client, wait=150), work=fatal)
+    assert crushband.open(tmp_path).metrics()["status"].tolist() == ["ok", "lost", "ok"]
 
 
 def test_an_unreachable_scheduler(tmp_path, monkeypatch):
