@@ -18,6 +18,7 @@ from uq import envelopes
 _MOST_FAILURES = 200
 _MOST_CURVE_PANELS = 36
 _MOST_TABLES = 200
+_LIKE_SCALES = 3
 
 
 def curves_by_case(results: Results) -> list[Block]:
@@ -32,10 +33,15 @@ def curves_by_case(results: Results) -> list[Block]:
     elif not shown[0].is_measured:  # whose band is on the first screen, and which go by name here
         band = figures.band_or_none(results, "pointwise_prediction")
     columns, size = (3, (4.0, 2.8)) if len(shown) > 2 else (2, (5.4, 3.5))
-    notes, pictures = [], []
-    for sample in shown:
-        notes.append(figures.draw_curves(results, band, [sample], ax := chart(*size)))
-        pictures.append(picture(ax))
+    panels = [chart(*size) for _ in shown]
+    notes = [
+        figures.draw_curves(results, band, [each], ax)
+        for each, ax in zip(shown, panels, strict=True)
+    ]
+    lows, highs = np.transpose([ax.get_ylim() for ax in panels])
+    for ax in panels if highs.max() < _LIKE_SCALES * highs.min() else ():
+        ax.set_ylim(lows.min(), highs.max())
+    pictures = [picture(ax) for ax in panels]
     some = f" {len(shown)} of the {len(samples)} cases are shown." * (len(shown) < len(samples))
     return [Text(max(notes, key=len) + some, quiet=True), Grid(pictures, columns)]
 

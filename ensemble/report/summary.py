@@ -122,7 +122,7 @@ def _metric(samples: Sequence[Sample], ends: Extremes, said: list[str]) -> tuple
     first, last = _alike(low, high, found.scale)
     places = [samples[row["case"]].name for row in (low, high)]
     if (trend := _directions(samples, metric, ("rises", "falls"))) or not ends.differ:
-        return capital(f"{name} ranges from {first} to {last}{unit}.{trend}"), []
+        return capital(f"{name} ranges from {first} to {last}{unit} between cases.{trend}"), []
     if places == said and verb != "ranges":
         return f"{_SAME}{name} {verb} from {first} to {last}{unit}.", places
     at = "at" if isinstance(values[0], int | float) and not places[0].endswith("D") else "for"
@@ -148,7 +148,7 @@ def _directions(samples: Sequence[Sample], metric: str, verbs: tuple[str, str]) 
     if len(varied_keys(samples)) == 1 and metric != "has_limit_load":
         return ""
     parts = [
-        f"{verb} with {listed(names)}"
+        f"{verb} with higher {listed(names)}"
         for verb, sign in zip(verbs, (1, -1), strict=True)
         if (names := [key_name(key) for key, way in found.items() if way == sign])
     ]

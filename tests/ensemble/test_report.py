@@ -36,8 +36,12 @@ def test_a_sweep_of_25_cases_is_told_in_sentences(tmp_path):
     results = simulated(tmp_path / "map", pad({"realizations": 8, "sweep": sweep}), stress)
     text = " ".join(findings(samples_of(results)))
     assert "always in 10 cases, sometimes in 5 cases and never in 10 cases" in text
-    assert "more than chance. On the whole it becomes rarer with CV." in text
-    assert "it rises with CV." in text and "with length ratio" not in text
+    assert "more than chance. On the whole it becomes rarer with higher CV." in text
+    assert (
+        "it rises with higher CV." in text
+        and "higher length ratio" not in text
+        and "and length" not in text
+    )
 
 
 def test_a_trend_is_drawn_only_when_there_is_one(tmp_path):
