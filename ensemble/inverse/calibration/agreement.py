@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from ensemble.inverse.calibration.inference import Fitted
 from ensemble.inverse.calibration.series import Series
@@ -74,13 +75,21 @@ class Agreement:
 
 
 def left_out(fitted: Fitted, number: int) -> dict[int, np.ndarray]:
-    """The posterior is sampled again without each specimen, on the corrected cheap model."""
+    """By the corrected cheap model. The posterior is weighted to forget each specimen, or sampled
+    again where that would leave few draws."""
     model, series, bands = fitted.model, fitted.model.series[number], {}
-    count = len(series.stress)
+    draws, generator = fitted.plain.draws(2 * _DRAWS), np.random.default_rng(model.seed)
+    with_all, count = fitted.hierarchy.log_likelihood(draws), len(series.stress)
     for specimen in range(min(count, MOST_LEFT_OUT) if count > 2 else 0):
         others = fitted.hierarchy.without(number, specimen)
-        chain = posterior.sample(others.log_likelihood, model.priors, model.seed, fitted.plain, 1)
-        generator = np.random.default_rng(model.seed)
-        band = others.prediction(number, chain.draws(_DRAWS), LEVEL, generator)
-        bands[specimen] = band * series.plateau
+        weights = softmax(others.log_likelihood(draws) - with_all)
+        if 1 / np.sum(weights**2) >= _DRAWS / 2:
+            chosen = generator.choice(len(weights), _DRAWS, p=weights)
+            own = {name: values[chosen] for name, values in draws.items()}
+        else:
+            again = posterior.sample(
+                others.log_likelihood, model.priors, model.seed, fitted.plain, 1
+            )
+            own = again.draws(_DRAWS)
+        bands[specimen] = others.prediction(number, own, LEVEL, generator) * series.plateau
     return bands

@@ -19,7 +19,6 @@ from uq.replicates import CV, LENGTH, Replicates
 VISIT = 8
 """Finite element specimens of each series in one round of the search."""
 _PROBE = 2  # where there is no cheap model, and so a visit for each variable
-_GRID_SPECIMENS = 48
 _STRETCH = 0.03
 _BLUR = 0.5  # of the measured scatter
 
@@ -86,20 +85,23 @@ class MeanFit:
         return weights @ shifted / weights.sum()
 
 
-def linearized(fit: MeanFit, search: Search, point: np.ndarray) -> Hierarchy:
-    """The population of each series, with θ the step from `point`."""
+def linearized(fit: MeanFit, search: Search, point: np.ndarray, count: int) -> Hierarchy:
+    """The population of each series, with θ the step from `point`.
+
+    `count` cheap specimens stand for each CV and length of the disorder.
+    """
     here, steps = search.predict(point), search.steps(point)
     moved = [search.predict(point + step) for step in np.diag(steps)]
     groups = []
     for number in range(len(here)):
         slopes = [fit.blurred(number, each[number] - here[number]) for each in moved]
         jacobian = np.reshape(slopes, (len(steps), len(here[number]))).T / steps
-        groups.append(_replicates(fit, search, point, number, jacobian))
+        groups.append(_replicates(fit, search, point, number, jacobian, count))
     return Hierarchy(groups, fit.model.start - point, fit.model.prior_covariance)
 
 
 def _replicates(
-    fit: MeanFit, search: Search, point: np.ndarray, number: int, jacobian: np.ndarray
+    fit: MeanFit, search: Search, point: np.ndarray, number: int, jacobian: np.ndarray, count: int
 ) -> Replicates:
     model, values = fit.model, values_at(fit.variables, point)
     series, mean = model.series[number], search.predict(point)[number]
@@ -110,18 +112,16 @@ def _replicates(
     if search.is_cheap[number]:
         simulated = np.array(
             [
-                fit.cheap_curves(
-                    number, fit.campaign(number, values, cv=cv, length=length), _GRID_SPECIMENS
-                )
+                fit.cheap_curves(number, fit.campaign(number, values, cv=cv, length=length), count)
                 for cv in cvs
                 for length in lengths
             ]
-        ).reshape(len(cvs), len(lengths), _GRID_SPECIMENS, -1) + search.correction(point, number)
+        ).reshape(len(cvs), len(lengths), count, -1) + search.correction(point, number)
         longer, shorter = (
             fit.cheap_curves(number, _stretched(campaign, sign), VISIT).mean(axis=0)
             for sign in (1, -1)
         )
-        stretch, error = (longer - shorter) / (2 * _STRETCH), 2 / _GRID_SPECIMENS
+        stretch, error = (longer - shorter) / (2 * _STRETCH), 2 / count
     else:
         # Finite elements give the disorder of one campaign. It is taken to grow with the CV.
         solved = search.solves.run(campaign.with_settings({"realizations": VISIT}))

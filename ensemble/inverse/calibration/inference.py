@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from uq.replicates import CV, LENGTH
 from uq.unknowns import PER_ROW
 
 _ROWS = 64
+_SPECIMENS = 48
 _ROUNDS = 3
 _PASSES = 2
 _SMALL_CORRECTION = 0.006
@@ -48,6 +50,13 @@ class Fitted:
         scores[1::2] *= -1
         return scales, self.point + self.hierarchy.constants(scales, scores)
 
+    @cached_property
+    def rows(self) -> tuple[Draws, np.ndarray]:
+        """Of the table. Few lengths occur, since each takes its own solver for the fields."""
+        (scales, points), prior = self.draws(_ROWS), self.model.priors[LENGTH]
+        lengths = 2 ** (np.round(4 * np.log2(scales[LENGTH])) / 4)
+        return scales | {LENGTH: np.clip(lengths, prior.lower, prior.upper)}, points
+
     @property
     def center(self) -> np.ndarray:
         medians = {name: np.array([value]) for name, value in self.chain.medians.items()}
@@ -55,7 +64,7 @@ class Fitted:
 
     def campaign(self, number: int = 0) -> Campaign:
         """The calibrated campaign, with the specimen and the loading of one series."""
-        model, (scales, points) = self.model, self.draws(_ROWS)
+        model, (scales, points) = self.model, self.rows
         rows = [
             model.material(values_at(model.variables, point)) for point in points + self.adjustments
         ]
@@ -105,13 +114,13 @@ def infer(model: Model, solves: Solves) -> Fitted:
     if all(search.is_cheap):
         solves.say("Searching on the cheap model")
         point = search.minimize(point)
-        chain = _sample(model, linearized(fit, search, point), None, solves, blocks=2)
+        chain = _sample(model, linearized(fit, search, point, 16), None, solves, blocks=2)
         scales = chain.medians
     reserve = model.realizations * len(model.series)
     for _ in range(_PASSES):
         search = Search(fit := MeanFit(model, scales), solves, point)
         point = search.run(_ROUNDS, _TOLERANCE, reserve + fit.disorder_solves)
-        hierarchy = linearized(fit, search, point)
+        hierarchy = linearized(fit, search, point, _SPECIMENS)
         chain = _sample(model, hierarchy, chain, solves)
         before, scales = scales, chain.medians
         is_spent = solves.left - reserve < 2 * search.solves_per_visit
@@ -151,7 +160,7 @@ def _with_doubt(model: Model, hierarchy: Hierarchy, chain: Chain, solves: Solves
 
 def _adjusted(fitted: Fitted, fit: MeanFit, search: Search) -> Fitted:
     """Each row moved to give the mean curve that the linear model expects of it."""
-    model, (scales, points), gaps = fitted.model, fitted.draws(_ROWS), []
+    model, (scales, points), gaps = fitted.model, fitted.rows, []
     for number, group in enumerate(fitted.hierarchy.groups):
         gaps.append(np.zeros((_ROWS, len(group.strain))))
         twins = replace(group, simulated=group.simulated[:, :, :VISIT])
@@ -173,7 +182,7 @@ def _centered(fitted: Fitted, fit: MeanFit, search: Search) -> Fitted:
         if search.is_cheap[number]:
             curves = fit.cheap_curves(number, fitted.campaign(number), _ROWS * PER_ROW)
             mean = curves.mean(axis=0) + search.correction(fitted.point, number)
-            group, scales = fitted.hierarchy.groups[number], fitted.chain.draws(_ROWS)
+            group, scales = fitted.hierarchy.groups[number], fitted.rows[0]
             linear = group.mean(scales) + fitted.hierarchy.estimate(scales) @ group.jacobian.T
             gaps[-1] = linear.mean(axis=0) - mean
     return replace(fitted, adjustments=fitted.adjustments + fitted.hierarchy.shift(gaps))
