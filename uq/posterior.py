@@ -83,8 +83,9 @@ class Chain:
     @property
     def effective_size(self) -> float:
         """Of the scale that mixes worst."""
-        time = emcee.autocorr.integrated_time(self.scores[..., self.moving], tol=0).max()
-        return float(len(self.scores) * WALKERS / max(time, 1))
+        with np.errstate(invalid="ignore"):  # a walker that never moved has no such time
+            time = emcee.autocorr.integrated_time(self.scores[..., self.moving], tol=0).max()
+        return float(len(self.scores) * WALKERS / max(np.nan_to_num(time, nan=len(self.scores)), 1))
 
     @property
     def rhat(self) -> float:

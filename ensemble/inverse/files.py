@@ -20,7 +20,12 @@ def write_campaign(campaign: Campaign, folder: Path, comment: str) -> Path:
     A different file that is already there is kept beside it, since it may hold a user's edits.
     """
     tables = as_tables(campaign.with_settings({"uncertain.samples": None}))
-    tables = {name: table for name, table in tables.items() if table != {} or name == "units"}
+    usual = as_tables(Campaign())
+    for name in ("grading", "solver", "sampling", "sweep", "uncertain"):
+        if tables.get(name) == usual.get(name):
+            tables.pop(name, None)
+    if tables["loading"]["medium"] == usual["loading"]["medium"]:
+        del tables["loading"]["medium"]
     well = tables["material"].pop("well", None)
     text = tomli_w.dumps(tables)
     if well:

@@ -9,6 +9,7 @@ from uq.replicates import CV
 MORE = 5
 QUANTITIES = ("mean", "scatter", "scatter at twice the size")
 _OPTIONS = {"of the same size": 1.0, "of half the size": 0.5, "of twice the size": 2.0}
+_WORTH_IT = 0.05
 _DRAWS, _FUTURES = 1000, 200
 
 
@@ -42,9 +43,11 @@ def expected_doubt(fitted: Fitted) -> pd.DataFrame:
 def advice(fitted: Fitted, doubt: pd.DataFrame) -> list[str]:
     """The most useful first."""
     model, (mean, _, larger) = fitted.model, QUANTITIES
+    is_another_size_better = doubt[mean].min() < doubt[mean].iloc[0] - _WORTH_IT
+    best = doubt[mean].idxmin() if is_another_size_better else doubt.index[0]
     found = [
-        f"To know the mean better, test {doubt[mean].idxmin()}: the doubt about the plateau stress "
-        f"should fall to {doubt[mean].min():.0%} of today's."
+        f"To know the mean better, test {best}: the doubt about the plateau stress should fall to "
+        f"{doubt[mean][best]:.0%} of today's."
     ]
     if not model.priors[CV].is_fixed:
         options = doubt[larger] if model.has_two_sizes else doubt[larger].iloc[1:]

@@ -101,4 +101,6 @@ def _remedy(fitted: Fitted) -> str:
         return "The quartic suits few real foams: leave out `--well quartic`."
     if len(fitted.model.series) > 1:
         return "Calibrate each store alone, to see whether they are one foam."
-    return "Where the load falls slowly, try `--bound material.eta=LOW,HIGH` with larger values."
+    if fitted.model.bounds or any(key.startswith("material.") for key in fitted.model.given):
+        return "Try it without the constants that you set or bounded."
+    return "The residuals show where. If the load falls there, try a larger `material.d`."

@@ -1,6 +1,7 @@
 """A calibration, from stores to a campaign file and a report."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from distributed import Client
 
 from ensemble.analysis.results import Results
 from ensemble.campaign.campaign import Campaign
+from ensemble.campaign.files import CampaignWarning
 from ensemble.inverse.calibration import advice, cautions, result
 from ensemble.inverse.calibration.agreement import Agreement, left_out
 from ensemble.inverse.calibration.constants import constants
@@ -47,7 +49,10 @@ def calibrate(
     cases = [] if case is None else list(case) if isinstance(case, Sequence) else [case]
     listed = [stores] if isinstance(stores, str | os.PathLike | Results) else list(stores)
     model = model_of(listed, cases, well, settings or {}, bounds or {})
-    return execute(model, out, Resources(client, workers, scheduler, None, wait), solves, progress)
+    found = execute(model, out, Resources(client, workers, scheduler, None, wait), solves, progress)
+    for warning in found.warnings:
+        warnings.warn(warning, CampaignWarning, stacklevel=2)
+    return found
 
 
 def model_of(
