@@ -52,7 +52,7 @@ def whole_mean(curves: np.ndarray, level: float) -> Envelope:
         critical = scipy.stats.t.ppf(1 - (1 - level) / (2 * max(free.sum(), 1)), count - 1)
     else:
         critical = _bootstrap_critical(curves[:_BOOTSTRAP_UP_TO], free, level)
-    margin = free * critical * _scale(curves.std(axis=0, ddof=1)) / math.sqrt(count)
+    margin = free * critical * borrowed(curves.std(axis=0, ddof=1)) / math.sqrt(count)
     return Envelope(center - margin, center, center + margin)
 
 
@@ -84,12 +84,12 @@ def boxplot(curves: np.ndarray, depth: np.ndarray) -> tuple[Envelope, np.ndarray
     order = np.argsort(-depth, kind="stable")
     inner = curves[order[: math.ceil(len(curves) / 2)]]
     lower, upper = inner.min(axis=0), inner.max(axis=0)
-    fence = 1.5 * _scale(upper - lower)
+    fence = 1.5 * borrowed(upper - lower)
     outlier = ((curves < lower - fence) | (curves > upper + fence)).any(axis=1)
     return Envelope(lower, curves[order[0]], upper), outlier
 
 
-def _scale(spread: np.ndarray) -> np.ndarray:
+def borrowed(spread: np.ndarray) -> np.ndarray:
     """The spread, raised towards that of nearby points.
 
     Just before the sample's earliest drop, the spread is tiny though the population's is not.
@@ -122,9 +122,9 @@ def _bootstrap_critical(curves: np.ndarray, free: np.ndarray, level: float) -> f
     generator = np.random.default_rng(0)
     shares = generator.multinomial(count, np.full(count, 1 / count), _RESAMPLES) / count
     means = shares @ deviations
-    errors = _scale(np.sqrt(np.maximum(shares @ deviations**2 - means**2, 0) / (count - 1)))
+    errors = borrowed(np.sqrt(np.maximum(shares @ deviations**2 - means**2, 0) / (count - 1)))
     # A resample of identical curves has no spread; a share of the sample's keeps it finite.
-    errors = np.maximum(errors, 0.25 * _scale(curves.std(axis=0)) / math.sqrt(count))
+    errors = np.maximum(errors, 0.25 * borrowed(curves.std(axis=0)) / math.sqrt(count))
     ratios = np.abs(means) * free / np.where(errors > 0, errors, np.inf)
     return float(np.quantile(ratios.max(axis=1), level))
 
@@ -136,7 +136,7 @@ def _shaping_count(count: int, needed: int) -> int:
 def _ranked(curves: np.ndarray, shaping: int, rank: int) -> Envelope:
     """The first curves shape the band. It grows until it holds `rank` of the others."""
     first = curves[:shaping]
-    center, scale = first.mean(axis=0), _scale(first.std(axis=0, ddof=1))
+    center, scale = first.mean(axis=0), borrowed(first.std(axis=0, ddof=1))
     scale = np.maximum(scale, 0.1 * scale.mean() if scale.any() else 1.0)
     distances = (np.abs(curves[shaping:] - center) / scale).max(axis=1)
     margin = np.sort(distances)[rank - 1] * scale * ~(_pinned(first) & _pinned(curves))

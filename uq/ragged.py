@@ -10,6 +10,7 @@ import scipy
 from uq import envelopes
 from uq.envelopes import Envelope
 
+_POINTS_PAID_FOR = 100
 Maker = Callable[[np.ndarray, float], Envelope]
 
 
@@ -33,11 +34,12 @@ def _point_by_point(maker: Maker, fewest: int, curves: np.ndarray, level: float)
 
 
 def whole_mean(curves: np.ndarray, level: float) -> Envelope:
-    """Holds the whole mean curve, if the scatter is normal.
+    """Holds the whole mean curve.
 
     Bonferroni's bound would pay for every point of a fine grid. This pays for the first point and
     for the expected number of times that the t statistic leaves the band after it, which depends
-    on how fast the specimens change places along the curve.
+    on how fast the specimens change places along the curve. Each point borrows spread from its
+    neighbours, for a drop that the few specimens all have later, and is widened for skew.
     """
     count, center, spread = moments(curves)
     free = spread > 0
@@ -58,9 +60,14 @@ def whole_mean(curves: np.ndarray, level: float) -> Envelope:
     tail = math.exp(
         scipy.optimize.brentq(excess, bonferroni - 0.1, math.log(1 - level) + 0.1, xtol=1e-3)
     )
-    margin = spread.copy()
+    # A few smooth curves do not show the drops that others have, so pay for some points anyway.
+    tail = min(tail, (1 - level) / min(free.sum(), _POINTS_PAID_FOR))
+    margin = np.where(free, envelopes.borrowed(np.nan_to_num(spread)), spread)
     margin[free] *= scipy.stats.t.isf(tail / 2, freedom) / np.sqrt(count[free])
-    return Envelope(center - margin, center, center + margin)
+    skewed = _point_by_point(envelopes.pointwise, 2, curves, 1 - tail)
+    return Envelope(
+        np.minimum(center - margin, skewed.lower), center, np.maximum(center + margin, skewed.upper)
+    )
 
 
 MAKERS: Mapping[str, Maker] = {

@@ -39,7 +39,8 @@ class Pair:
         model_count, center, model_spread = ragged.moments(there)
         shared = (count >= min(len(tests.rows), FEWEST_TESTS)) & (model_count > 0)
         self.strain, self.gap = tests.strain[shared], (center - self.measured.center)[shared]
-        self.scale = _rms(self.measured.center[shared])
+        self.scale = _rms(self.measured.center[shared]) or math.nan
+        self._model_scale = _rms(center[shared]) or math.nan
         self._count, self._spread = count[shared], spread[shared]
         self._model_count, self._model_spread = model_count[shared], model_spread[shared]
 
@@ -50,8 +51,8 @@ class Pair:
 
     @property
     def scatters(self) -> tuple[float, float]:
-        """The model's and the tests' standard deviations, as `misfit` is measured."""
-        return _rms(self._model_spread) / self.scale, _rms(self._spread) / self.scale
+        """The model's and the tests' standard deviations, each over its own mean stress."""
+        return _rms(self._model_spread) / self._model_scale, _rms(self._spread) / self.scale
 
     @property
     def can_judge(self) -> bool:

@@ -37,7 +37,8 @@ def sections(by_case: Sequence[Sequence[Pair]]) -> list[Section]:
                 Grid([_picture(first), Bullets(list(_findings(first)))]),
                 _metrics(first),
             ]
-            found.append(Section(capital(_names(first)), blocks, folded=len(by_case) > 4))
+            is_aside = len(by_case) > 4 or first.model is best.model
+            found.append(Section(capital(_names(first)), blocks, folded=is_aside))
     rows = [
         [
             capital(_names(pair)),
@@ -141,12 +142,12 @@ def _metrics(pair: Pair) -> Table:
         if split:  # the gap leaves this out, since it came from the tests' own scatter
             model = Estimate(*(found.scale * each for each in split.mean(0.95)))
         size = 100 / abs(theirs.mean()) if theirs.mean() else np.nan
-        verdict = "higher" if gap.lower > 0 else "lower" if gap.upper < 0 else "no clear gap"
+        verdict = "too high" if gap.lower > 0 else "too low" if gap.upper < 0 else "no clear gap"
         cells = [interval(*intervals.mean(theirs)), interval(*model)]
         cells += [interval(size * gap.estimate, size * gap.lower, size * gap.upper, 2), verdict]
         rows.append([found.label, *cells, f"{len(theirs)} and {len(ours)}"])
     subject = capital(_subject(pair).removeprefix("the "))
-    header = ["Mean of", "Tests", subject, "Difference (%)", f"{subject} is", "Specimens"]
+    header = ["Mean of", "Tests", subject, "Difference (%)", "Verdict", "Specimens"]
     return Table(header, rows, "Brackets are 95% confidence intervals.")
 
 

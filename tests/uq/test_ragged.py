@@ -30,7 +30,13 @@ def test_the_mean_band_of_ragged_curves_holds_the_whole_mean():
         curves[0, 150:] = curves[1, 180:] = np.nan
         lower, _, upper = ragged.whole_mean(curves, 0.95)
         held.append((lower <= 0).all() and (upper >= 0).all())
-    assert 0.925 < np.mean(held) < 0.995
+    assert np.mean(held) >= 0.95
+
+
+def test_the_mean_band_of_ragged_curves_does_not_widen_with_the_grid():
+    curves = gaussian(np.random.default_rng(0), 5)
+    fine, coarse = (ragged.whole_mean(curves[:, ::step], 0.95) for step in (1, 2))
+    assert fine.upper[::2] - fine.lower[::2] == pytest.approx(coarse.upper - coarse.lower, rel=0.05)
 
 
 def test_partial_curves_count_where_they_have_data():
