@@ -8,7 +8,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+import scipy
 
 from uq import intervals
 from uq.control_variates import MIN_SPECIMENS, controlled_mean
@@ -83,8 +83,8 @@ class Controlled:
         share = float(np.clip(1 - self._shares_below(np.array([threshold]))[0], 0, 1))
         size, tail = self._worth(threshold, level), (1 - level) / 2
         hits, others = share * size, (1 - share) * size
-        lower = stats.beta.ppf(tail, hits, others + 1) if hits else 0.0
-        upper = stats.beta.ppf(1 - tail, hits + 1, others) if others else 1.0
+        lower = scipy.stats.beta.ppf(tail, hits, others + 1) if hits else 0.0
+        upper = scipy.stats.beta.ppf(1 - tail, hits + 1, others) if others else 1.0
         # So large a share could be ones that the line gets wrong, with none of them in the sample.
         unseen = 1 - (1 - level) ** (1 / self._count)
         return Estimate(
@@ -103,8 +103,8 @@ class Controlled:
         # The shares at which an interval as `exceedance` gives would just reach `share`.
         trials = np.linspace(0, 1, 2001)[1:-1]
         hits, others = trials * size, (1 - trials) * size
-        reach = (special.betainc(hits + 1, others, share) <= 1 - tail) & (
-            special.betainc(hits, others + 1, share) >= tail
+        reach = (scipy.special.betainc(hits + 1, others, share) <= 1 - tail) & (
+            scipy.special.betainc(hits, others + 1, share) >= tail
         )
         # The shares waver, so take the first time that they come in and the last that they leave.
         rising = np.maximum.accumulate(shares), np.minimum.accumulate(shares[::-1])[::-1]
@@ -128,14 +128,14 @@ class Controlled:
         errors = (self._values <= threshold) - self._chances(self._values - self._misses, threshold)
         # A small sample may have no specimen near the threshold, so the line's own doubt counts.
         left = max(float(np.mean(chances * (1 - chances))), float(errors.var(ddof=1)))
-        left *= (self._student(level) / stats.norm.ppf((1 + level) / 2)) ** 2
+        left *= (self._student(level) / scipy.stats.norm.ppf((1 + level) / 2)) ** 2
         unexplained = left / (left + chances.var()) if left else float(not chances.var())
         return 1 / (unexplained / self._count + (1 - unexplained) / len(self._cheap))
 
     def _chances(self, predicted: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
         """Of a value at or below the threshold. The logistic has longer tails than the normal."""
         spread = max(float(np.sqrt(np.mean(self._misses**2))), 1e-9 * float(np.ptp(self._values)))
-        return special.expit((threshold - predicted) / (spread * math.sqrt(3) / math.pi))
+        return scipy.special.expit((threshold - predicted) / (spread * math.sqrt(3) / math.pi))
 
     @cached_property
     def _population(self) -> np.ndarray:
@@ -155,7 +155,7 @@ class Controlled:
         return thresholds, self._shares_below(thresholds)
 
     def _student(self, level: float) -> float:
-        return float(stats.t.ppf((1 + level) / 2, self._count - 2))
+        return float(scipy.stats.t.ppf((1 + level) / 2, self._count - 2))
 
 
 def _joint(first: float, second: float) -> float:

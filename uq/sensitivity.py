@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -10,7 +11,8 @@ import numpy as np
 
 _MAX_DEGREE = 10
 _MAX_TERMS = 600
-_DRAWS = 400
+_DRAWS = 1000
+_HIDDEN_TERMS = 3
 
 
 class Indices(NamedTuple):
@@ -32,25 +34,39 @@ class Indices(NamedTuple):
         return cls(*(np.full(shape, np.nan) for shape in shapes))
 
 
+class _Fit(NamedTuple):
+    """A basis, and its values at the sample as Q and the inverse of R."""
+
+    powers: np.ndarray
+    q: np.ndarray
+    inverse: np.ndarray
+
+
 def specimens_needed(inputs: int) -> int:
     return max(8, 2 * (inputs + 1))
 
 
 def sobol_indices(
-    distributions: Sequence[Any], inputs: np.ndarray, outputs: np.ndarray, level: float = 0.95
+    distributions: Sequence[Any],
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    level: float = 0.95,
+    noise: np.ndarray | float = 0.0,
 ) -> Indices:
     """`inputs` has a column for each chaospy distribution, and `outputs` a column for each output.
 
     Each output gets the degree and the order of interaction with the least leave-one-out error,
-    inflated by the coefficients' variance (Chapelle, Vapnik and Bengio, 2002).
+    inflated by the coefficients' variance (Chapelle, Vapnik and Bengio, 2002). An output whose sd
+    is within its `noise` counts as constant.
     """
     count, width = inputs.shape
     result = Indices.blank(outputs.shape[1], width)
     spread = outputs.std(axis=0, ddof=1)
-    varies = spread > 1e-9 * np.abs(outputs).max(axis=0)
+    varies = spread > np.maximum(noise, 1e-9 * np.abs(outputs).max(axis=0))
     scaled = (outputs - outputs.mean(axis=0)) / np.where(varies, spread, 1)
     best = np.where(varies, np.inf, 0)
     tables = [_orthonormal(each, inputs[:, index]) for index, each in enumerate(distributions)]
+    fits: dict[int, _Fit] = {}
     for powers in _bases(width, min(count // 2, _MAX_TERMS)):
         design = math.prod(table[:, powers[:, index]] for index, table in enumerate(tables))
         q, r = np.linalg.qr(design)
@@ -65,13 +81,11 @@ def sobol_indices(
         for column in np.flatnonzero(scores < 0.98 * best - 1e-12):  # ties go to the smaller basis
             best[column], result.error[column] = scores[column], errors[column]
             result.degree[column] = powers.sum(axis=1).max()
-            coefficients = inverse @ (q.T @ scaled[:, column])
-            shares = _shares(powers, coefficients, inverse, residuals[:, column], level)
-            result.first[:, column], result.total[:, column] = (
-                shares[:, :width],
-                shares[:, width:-1],
-            )
-            result.unexplained[:, column] = shares[:, -1]
+            fits[column] = _Fit(powers, q, inverse)
+    for column, fit in fits.items():
+        shares = _shares(fit, scaled[:, column], level)
+        result.first[:, column], result.total[:, column] = shares[:, :width], shares[:, width:-1]
+        result.unexplained[:, column] = shares[:, -1]
     return result
 
 
@@ -93,7 +107,9 @@ def _recurrence(distribution: Any) -> tuple[float, float, np.ndarray, np.ndarray
     low, center, high = distribution.inv([0.16, 0.5, 0.84])
     scale = (high - low) / 2
     standard = chaospy.ShiftScaleDistribution(distribution, shift=-center / scale, scale=1 / scale)
-    shifts, norms = chaospy.stieltjes(_MAX_DEGREE, standard, tolerance=1e-9)[0][:, 0]
+    with warnings.catch_warnings():  # numpoly passes where=True, which leaves nothing unset
+        warnings.filterwarnings("ignore", "'where' used without 'out'")
+        shifts, norms = chaospy.stieltjes(_MAX_DEGREE, standard, tolerance=1e-9)[0][:, 0]
     return center, scale, shifts, norms
 
 
@@ -111,26 +127,47 @@ def _bases(width: int, most_terms: int) -> Iterator[np.ndarray]:
             yield np.array(terms)
 
 
-def _shares(
-    powers: np.ndarray,
-    coefficients: np.ndarray,
-    inverse: np.ndarray,
-    residuals: np.ndarray,
-    level: float,
-) -> np.ndarray:
-    """(estimate, lower, upper) of the first-order, total and unexplained shares."""
-    involved = powers[1:] > 0
+def _shares(fit: _Fit, output: np.ndarray, level: float) -> np.ndarray:
+    """(estimate, lower, upper) of the first-order, total and unexplained shares.
+
+    The bounds come from draws of the noise's variance, and of the coefficients given that.
+    """
+    involved = fit.powers[1:] > 0
     members = np.hstack([involved & (involved.sum(axis=1, keepdims=True) == 1), involved])
-    noise = residuals @ residuals / (len(residuals) - len(powers))
+    count, projection = len(output), fit.q.T @ output
+    coefficients, residuals = fit.inverse[1:] @ projection, output - fit.q @ projection
+    freedom = count - len(fit.powers)
+    noise = max(residuals @ residuals / freedom, 1e-300)
     generator = np.random.default_rng(0)
-    errors = np.sqrt(noise) * generator.standard_normal((_DRAWS, len(powers))) @ inverse[1:].T
-    noise_error = np.std(residuals**2) / max(np.mean(residuals**2), 1e-300)
-    noise_error /= np.sqrt(len(residuals) - len(powers))
-    noises = noise * np.exp(noise_error * np.append(0, generator.standard_normal(_DRAWS)))
+    freedom /= _tail_weight(residuals)
+    inflations = freedom / generator.chisquare(freedom, (_DRAWS, 1))
+    # The noise may be larger where the inputs are extreme, so each specimen's own miss counts too.
+    misses = residuals / np.maximum(1 - (fit.q**2).sum(axis=1), 1e-3)
+    scatter = np.linalg.qr(np.sqrt((noise + misses**2) / 2)[:, None] * fit.q, mode="r")
+    scatter = scatter @ fit.inverse[1:].T
+    errors = np.sqrt(inflations) * generator.standard_normal((_DRAWS, len(scatter))) @ scatter
+
+    def shares(parts: np.ndarray, left: np.ndarray) -> np.ndarray:
+        whole = np.maximum(parts.sum(axis=-1, keepdims=True), 0) + left
+        return np.clip(np.concatenate([parts @ members, left], axis=-1) / whole, 0, 1)
+
     # Noise adds its own variance to each squared coefficient, once in the fit and again in a draw.
-    bias = noise * (inverse[1:] ** 2).sum(axis=1)
-    parts = np.vstack([coefficients[1:] ** 2 - bias, (coefficients[1:] + errors) ** 2 - 2 * bias])
-    whole = np.maximum(parts.sum(axis=1), 0) + noises
-    shares = np.clip(np.column_stack([parts @ members, noises]) / whole[:, None], 0, 1)
-    lower, upper = np.quantile(shares[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
-    return np.array([shares[0], np.minimum(lower, shares[0]), np.maximum(upper, shares[0])])
+    bias = noise * (fit.inverse[1:] ** 2).sum(axis=1)
+    estimate = shares(coefficients**2 - bias, np.array([noise]))
+    squares, tails = (coefficients + errors) ** 2, [(1 - level) / 2, (1 + level) / 2]
+    ends = [
+        np.quantile(shares(squares - bias - again, noise * inflations), tails, axis=0)
+        for again in (0, (scatter**2).sum(axis=0))
+    ]
+    lower, upper = np.min([estimate, *np.vstack(ends)], 0), np.max([estimate, *np.vstack(ends)], 0)
+    # Terms too weak for this sample to pick out are in what is left, and may be any input's.
+    hidden = estimate[-1] * _HIDDEN_TERMS / count
+    upper[:-1], lower[-1] = np.minimum(upper[:-1] + hidden, 1), max(lower[-1] - hidden, 0)
+    return np.array([estimate, lower, upper])
+
+
+def _tail_weight(residuals: np.ndarray) -> float:
+    """How many of these residuals tell as much of their variance as one normal one would."""
+    scores = residuals / max(residuals.std(), 1e-150)
+    skew, kurtosis = np.mean(scores**3), np.mean(scores**4)
+    return max((kurtosis - 1) / 2, 1 + skew**2) + 4 / len(scores)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ensemble.analysis.samples import Sample, metric_names
 from ensemble.campaign.plan import distributions
+from uq import metrics
 from uq.errors import InputError
 from uq.sensitivity import Indices, sobol_indices, specimens_needed
 
@@ -24,7 +25,8 @@ def sensitivity(samples: Sequence[Sample], level: float, along_curve: bool) -> x
             outputs, labels = sample.force, np.arange(len(sample.case.stations))
         else:
             outputs, labels = np.transpose([sample.values(name) for name in names]), np.array(names)
-        case = _one_case(list(inputs.values()), sample.read("inputs"), outputs, level, dim)
+        noise = _solver_noise(sample, None if along_curve else names)
+        case = _one_case(list(inputs.values()), sample.read("inputs"), outputs, noise, level, dim)
         cases.append(case.assign(failed=len(sample.failed)).assign_coords({dim: labels}))
     result = xr.concat(cases, "case", join="outer" if along_curve else "exact")
     if (most := max(len(sample.rows) for sample in samples)) < specimens_needed(len(inputs)):
@@ -36,14 +38,29 @@ def sensitivity(samples: Sequence[Sample], level: float, along_curve: bool) -> x
     return result.assign_coords(shared).assign_attrs(level=level)
 
 
+def _solver_noise(sample: Sample, names: Sequence[str] | None) -> np.ndarray:
+    """How far errors of the solver's tolerance move each metric, or with no `names` each force."""
+    case, force = sample.case, sample.force
+    scale = case.stored_force(case.material.mu * case.geometry.footprint)
+    error = case.settings.solver.tolerance * scale
+    if names is None:
+        return np.full(len(case.stations), error)
+    # One step's error may be like the last one's, or not.
+    generator = np.random.default_rng(0)
+    errors = generator.standard_normal(force.shape) + generator.standard_normal((len(force), 1))
+    moved = metrics.measure(case.stations, force + error * errors, sample.definition).values
+    changes = np.nan_to_num([moved.get(name, np.nan) - sample.values(name) for name in names])
+    return np.sqrt((changes**2).sum(axis=1) / max(len(force), 1))
+
+
 def _one_case(
-    inputs: list, drawn: np.ndarray, outputs: np.ndarray, level: float, dim: str
+    inputs: list, drawn: np.ndarray, outputs: np.ndarray, noise: np.ndarray, level: float, dim: str
 ) -> xr.Dataset:
     found, present = Indices.blank(outputs.shape[1], len(inputs)), np.isfinite(outputs)
     # Only a metric that every specimen has: a subset no longer follows the inputs' distributions.
     usable = present.all(axis=0) & (len(outputs) >= specimens_needed(len(inputs)))
     if usable.any():
-        fitted = sobol_indices(inputs, drawn, outputs[:, usable], level)
+        fitted = sobol_indices(inputs, drawn, outputs[:, usable], level, noise[usable])
         for whole, part in zip(found, fitted, strict=True):
             whole[(usable,) if whole.ndim == 1 else (slice(None), usable)] = part
     dataset = xr.Dataset({"cv_error": (dim, found.error), "degree": (dim, found.degree)})
