@@ -76,7 +76,8 @@ def test_a_query_of_kept_curves_imports_no_solver(store):
 
 def test_a_query_keeps_what_it_ran_and_the_workers_run_the_same(run, tmp_path, monkeypatch):
     campaign = tiny(SHORT | {"realizations": 8})
-    assert not kept(results := run(campaign))
+    results = run(campaign)
+    assert not kept(results)
     shutil.copytree(tmp_path / "store.zarr", tmp_path / "other.zarr")
     first = results.statistics(control_variates=True)
     monkeypatch.setattr(cheap, "cheap_forces", None)
