@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ensemble.specimen import Specimen
     from fem.reduced.model import ReducedModel
 
-MODEL = "reduced-2"
+MODEL = "reduced-3"
 """Names the kept curves. Change it with the model, so that no estimate mixes two of them."""
 
 _FIRST_EXTRA = 2**31  # past any real index, so these specimens are independent of the real ones

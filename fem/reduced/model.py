@@ -19,7 +19,7 @@ from fem.reduced.grid import cells_for, interpolation, make_grid
 _STEP = 0.005  # heights: the solver's own, so that snaps come as early
 _FLAW = 1e-4  # a uniform specimen needs somewhere for its band to start
 _EFFORTS = (
-    Effort(16, 2, *np.array([7e-4, 1.3, 0.5, 1, 0.4], "f4")),
+    Effort(16, 2, *np.array([6e-4, 1.3, 0.5, 1, 0.6], "f4")),
     Effort(24, 1, *np.array([3e-4, 0.8, 0.3, 0.5, 0.3], "f4")),
     Effort(64, 1, *np.array([5e-5, 0.3, 0.0, 0, 0.5], "f4")),
 )
