@@ -17,6 +17,7 @@ _ZERO, _QUARTER, _HALF, _ONE, _TWO, _TINY = np.array([0, 0.25, 0.5, 1, 2, 1e-30]
 _FORESIGHT = np.float32(0.7)  # the share of its last move that a node is expected to repeat
 _FURTHEST_GUESS = np.float32(10)  # moves of the plate
 _FURTHEST_SWEEP = np.float32(0.15)
+_THIN = np.float32(0.4)  # below this stretch, a full correction of the shear overshoots
 
 
 class Effort(NamedTuple):
@@ -74,12 +75,12 @@ def _crush(
             before[i], speed[i] = y[i], _ZERO
             y[i] += change
         soft = drag + law.least_stiffness + _HALF * law.shear_stiffness / (stretch * stretch)
-        carried = stress = _ZERO
+        gain, carried, stress = effort.gain * min(stretch / _THIN, _ONE), _ZERO, _ZERO
         for sweep in range(effort.most_sweeps):
             if sweep % effort.sweeps_per_shear == 0:
                 _node_strains(grid, y, gaps, strain, spare[0])
                 carried = correct(
-                    grid, shear, strain, stretch, law.shear_stiffness, effort.bend, effort.gain
+                    grid, shear, strain, stretch, law.shear_stiffness, effort.bend, gain
                 )
                 _fixed_forces(grid, before, drag, shear.multiplier, fixed, spare[0])
             for i in range(len(y)):

@@ -47,7 +47,8 @@ def correct(
     """Move u and q towards the nodes' `strain`, 1 − J. Returns the mean vertical stress before.
 
     `stretch` is the specimen's, and `stiffness` the uniform operator's μ. `bend` scales the terms
-    that are not linear in u: at 0 the corrections always converge.
+    that are not linear in u: at 0 the corrections always converge. `gain` is the share of the
+    volumes' error that one correction takes on.
     """
     dimensions, residuals = len(grid.sides), shear.residuals
     stress = _along_axes(grid, shear, strain, stretch, bend)

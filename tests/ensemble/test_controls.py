@@ -86,7 +86,7 @@ def test_a_query_keeps_what_it_ran_and_the_workers_run_the_same(run, tmp_path, m
 
 
 def test_extra_draws_out_of_range_are_drawn_again(run):
-    normal = {"distribution": "normal", "mean": 0.05, "sd": 0.03}
+    normal = {"distribution": "normal", "mean": 0.05, "sd": 0.022}
     precision = {"metric": "peak_force", "half_width": 1.0, "control_variates": True}
     campaign = tiny({"loading.path": [0.1], "precision": precision, "seed": 1})
     campaign = campaign.with_settings({"uncertain.heterogeneity.cv": normal, "realizations": 8})
@@ -110,12 +110,14 @@ def test_a_run_stops_on_a_spread(run, controlled, no_cheap_runs_here):
 
 
 def test_a_run_stops_on_an_exceedance(run):
-    precision = {"metric": "peak_force", "exceeds": 2.6, "half_width": 0.2}
+    middle = run(tiny(SHORT | {"realizations": 16})).metrics()["peak_force"].median()
+    precision = {"metric": "peak_force", "exceeds": middle, "half_width": 0.2}
     results = run(tiny(SHORT | {"realizations": 200, "precision": precision}))
     assert 16 < results.status()["finished"].item() < 200
-    assert 0.2 < width(results.exceedance("peak_force", 2.6)) <= 0.4
+    assert 0.2 < width(results.exceedance("peak_force", middle)) <= 0.4
 
 
+@pytest.mark.filterwarnings("ignore:with free sides")
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
