@@ -49,7 +49,7 @@ class Dispatcher:
         self._roster, self._fetcher = Roster(site.client), Fetcher(site.client)
         self.staff = Staffing(self._roster, site)
         self._tickets: dict[str, Ticket] = {}
-        self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._landed: set[str] = set()
         self._results: list[Any] = []
         self._too_long = ""
@@ -68,7 +68,7 @@ class Dispatcher:
     def submit(self, items: list[Any]) -> None:
         for item in items:
             future = self._send(item)
-            self._tickets[future.key] = Ticket(item, future)
+            self._tickets[str(future.key)] = Ticket(item, future)
 
     def collect(self) -> list[Any]:
         """Whatever has finished, after a short wait for the first."""
@@ -97,7 +97,7 @@ class Dispatcher:
         payload = pickle.dumps((self._work.do, item, self._work.prepare))
         # Otherwise tasks that come within 100 ms tie, and one that is cut short goes behind them.
         future = self._client.submit(attempt, self._topic, key, payload, key=key, fifo_timeout=0)
-        future.add_done_callback(self._done.put)
+        future.add_done_callback(lambda _: self._done.put(key))
         return future
 
     def _withdraw(self, key: str) -> Ticket:
@@ -109,14 +109,14 @@ class Dispatcher:
     def _send_again(self, key: str) -> None:
         ticket = self._withdraw(key)
         ticket.future, ticket.current = self._send(ticket.item), None
-        self._tickets[ticket.future.key] = ticket
+        self._tickets[str(ticket.future.key)] = ticket
 
     def _start_fetching(self) -> None:
         with suppress(queue.Empty):
             is_due = any(self._tickets[key].future.status == "finished" for key in self._landed)
-            self._landed.add(self._done.get(timeout=0 if is_due else _POLL_SECONDS).key)
+            self._landed.add(self._done.get(timeout=0 if is_due else _POLL_SECONDS))
             while True:
-                self._landed.add(self._done.get_nowait().key)
+                self._landed.add(self._done.get_nowait())
         self._landed &= self._tickets.keys()
         # The rest went with their workers, and Dask is computing them again.
         states = {key: self._tickets[key].future.status for key in self._landed}

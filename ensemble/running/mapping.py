@@ -11,7 +11,8 @@ from ensemble.running.signals import noting_stop_requests
 from ensemble.running.stops import ClusterLost
 from ensemble.threads import one_blas_thread
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def map_on(

@@ -30,7 +30,8 @@ def in_background(
 ) -> concurrent.futures.Future:
     """Ask the scheduler something without waiting, so that the driver can speak and be stopped."""
     check_connection(client)
-    return asyncio.run_coroutine_threadsafe(call(), client.loop.asyncio_loop)
+    loop: Any = client.loop
+    return asyncio.run_coroutine_threadsafe(call(), loop.asyncio_loop)
 
 
 @dataclass
