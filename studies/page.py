@@ -37,6 +37,11 @@ The paper chooses σ so that each field attains its CV, so its studies take
 the seeds were committed before these specimens were solved, and each study was run once. A pilot
 with other seeds informed them."""
 
+_PLANE_STRAIN = """\
+The paper is in plane strain, which extrudes every weak spot through the specimen. These squares
+and cubes have the same CV, correlation length and element size. The 3D field is also
+[rougher](model.md#random-fields), so the two differ by more than the extrusion."""
+
 
 def write_page(folder: Path, page: Path) -> None:
     names = [name for name in descriptions() if name != "quickstart"]
@@ -84,6 +89,10 @@ def _paragraphs(stores: dict[str, Results], folder: Path) -> Iterator[str]:
     yield "## Where the drop disappears"
     yield "The paper has no such map. A specimen has a limit load if its force falls by 5%."
     yield from study("map")
+    yield "## Plane strain against three dimensions"
+    yield _PLANE_STRAIN
+    yield _scatter(stores["plane-strain"])
+    yield from study("plane-strain")
     yield "## Random fields"
     yield from study("gallery")
     yield "## The uniform material"
@@ -103,6 +112,16 @@ def _slopes(*stores: Results) -> str:
         labels = [f"{disorder.length_ratio:g}", f"`{disorder.normalization}`"] if disorder else []
         rows.append([*labels, len(sample.rows), *(with_interval(row, 3) for row in estimates)])
     return _table(["ℓcorr/ℓnl", "normalization", "n", "mean", "sd"], rows)
+
+
+def _scatter(results: Results) -> str:
+    samples, rows = samples_of(results), []
+    for metric in ("plateau_force", "plateau_slope"):
+        for name in ("mean", "sd"):
+            cells = [next(metric_rows(each, metric, 0.95, [name])) for each in samples]
+            rows.append([f"{name} of {metric}", *(with_interval(cell, 3) for cell in cells)])
+    sizes = [f"{each.case.geometry.dimensions}D, n = {len(each.rows)}" for each in samples]
+    return _table(["", *sizes], rows)
 
 
 def _command(name: str, results: Results) -> list[object]:
