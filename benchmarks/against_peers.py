@@ -1,4 +1,9 @@
-"""Solve the same specimens with crushband, FEniCS and NGSolve, on one thread each."""
+"""Solve the same specimen with crushband, FEniCS and NGSolve, on one thread and as accurately.
+
+Each peer gets the loosest tolerance at which its rms error is no more than crushband's. In 2D the
+truth is the stored FEniCS curve. In 3D it is crushband's own at a tolerance of 1e-9, and the peers
+take only the first steps, which are the easiest. Their time is then scaled to the whole path.
+"""
 
 import argparse
 import os
@@ -8,64 +13,85 @@ from pathlib import Path
 
 import meshio
 import numpy as np
-from common import ROOT, header, random_fields, row, run_measured
+from common import ROOT, header, row, run_measured
+from scaling import specimen
 
 from fem.material.constants import FIELD_PARAMETERS
-from fem.mesh.generated import structured_mesh
 from fem.nonlinear.path import stations
+from fem.nonlinear.settings import Settings
+from fem.nonlinear.solve import solve
 
 REFERENCE = ROOT / "tests/data/structured"
+PATH = stations([0.8], 0.005)
 
 
-def write_specimen(size: int, path: Path) -> None:
-    if size == 32:
-        file = meshio.read(REFERENCE / "specimen.vtu")
-        points, triangles, fields = file.points[:, :2], file.cells[0].data, file.point_data
-    else:
-        mesh = structured_mesh(1 / size)
-        points, triangles, fields = mesh.p.T, mesh.t.T, random_fields(mesh, 4 / size)
-    np.savez(
-        path,
-        points=points,
-        triangles=triangles,
-        fields=[fields[name] for name in FIELD_PARAMETERS],
-        constants=[100.0, 1.0, 0.02, 1 / size],
-        stations=stations([0.8], 0.005),
+def square() -> dict:
+    file = meshio.read(REFERENCE / "specimen.vtu")
+    return {
+        "points": file.points[:, :2],
+        "cells": file.cells[0].data,
+        "fields": [file.point_data[name] for name in FIELD_PARAMETERS],
+        "constants": [100.0, 1.0, 0.02, 1 / 32],
+        "expected": np.loadtxt(REFERENCE / "expected.csv", delimiter=",", skiprows=1)[:, 1],
+    }
+
+
+def cube(steps: int) -> dict:
+    rig, material, fields = specimen(8, 3)
+    exact = solve(
+        rig, material, PATH[: steps + 1], fields=fields, settings=Settings(tolerance=1e-9)
     )
+    return {
+        "points": rig.space.mesh.p.T,
+        "cells": rig.space.mesh.t.T,
+        "fields": [fields[name] for name in FIELD_PARAMETERS],
+        "constants": [100.0, 1.0, 0.02, 1 / 8],
+        "expected": exact.force,
+    }
+
+
+def run(python: str, solver: str, problem: dict) -> dict:
+    with tempfile.TemporaryDirectory() as folder:
+        given, answer = Path(folder, "specimen.npz"), Path(folder, "answer.npz")
+        np.savez(given, **problem)
+        memory = run_measured([python, ROOT / f"benchmarks/peers/with_{solver}.py", given, answer])
+        found = dict(np.load(answer), memory=memory)
+    force, expected = (
+        each[: len(found["force"])] for each in (found["force"], problem["expected"])
+    )
+    error = np.abs(force[: len(expected)] - expected) / np.maximum(np.abs(expected), 1)
+    return found | {"rms": np.sqrt(np.mean(error**2)), "worst": error.max()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[32, 64])
+    parser.add_argument("--dimensions", type=int, choices=[2, 3], default=2)
+    parser.add_argument("--steps", type=int, default=10, help="that the peers take in 3D")
+    ladder = [1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-9]
+    parser.add_argument("--tolerances", type=float, nargs="+", default=ladder)
     parser.add_argument("--fenics-python", default="/usr/bin/python3")
     parser.add_argument("--ngsolve-python", default=sys.executable)
     options = parser.parse_args()
     # NGSolve finds its compiler wrapper on the path.
     os.environ["PATH"] = f"{Path(options.ngsolve_python).parent}{os.pathsep}{os.environ['PATH']}"
-    pythons = {
-        "crushband": sys.executable,
-        "ngsolve": options.ngsolve_python,
-        "fenics": options.fenics_python,
-    }
-    header("mesh", "solver", "s", "ratio", "peak MB", "first ten", "rms", "worst")
-    for size in options.sizes:
-        runs = {}
-        with tempfile.TemporaryDirectory() as folder:
-            specimen, answer = Path(folder, "specimen.npz"), Path(folder, "answer.npz")
-            write_specimen(size, specimen)
-            for name, python in pythons.items():
-                script = ROOT / f"benchmarks/peers/with_{name}.py"
-                memory = run_measured([python, script, specimen, answer])
-                runs[name] = dict(np.load(answer), memory=memory)
-        expected = runs["fenics"]["force"]
-        if size == 32:
-            expected = np.loadtxt(REFERENCE / "expected.csv", delimiter=",", skiprows=1)[:, 1]
-        for name, run in runs.items():
-            error = np.abs(run["force"] - expected) / np.maximum(np.abs(expected), 1)
-            errors = error[:10].max(), np.sqrt(np.mean(error**2)), error.max()
-            ratio = run["seconds"] / runs["crushband"]["seconds"]
-            costs = f"{run['seconds']:.1f}", f"{ratio:.1f}", f"{run['memory']:.0f}"
-            row([f"{size} × {size}", name, *costs, *(f"{each:.4f}" for each in errors)])
+    problem = square() if options.dimensions == 2 else cube(options.steps)
+    ours = run(sys.executable, "crushband", problem | {"stations": PATH, "tolerance": 0})
+    problem |= {"stations": PATH[: len(problem["expected"])], "rms": ours["rms"]}
+
+    def show(solver: str, tolerance: float, found: dict) -> None:
+        seconds = found["seconds"] * (len(PATH) - 1) / (len(found["force"]) - 1)
+        costs = f"{seconds:.1f}", f"{seconds / ours['seconds']:.0f}", f"{found['memory']:.0f}"
+        row([solver, f"{tolerance:.0e}", *costs, f"{found['rms']:.2g}", f"{found['worst']:.2g}"])
+
+    header("solver", "tolerance", "s", "ratio", "peak MB", "rms error", "worst")
+    show("crushband", Settings.tolerance, ours)
+    for solver, python in (("ngsolve", options.ngsolve_python), ("fenics", options.fenics_python)):
+        for tolerance in options.tolerances:
+            found = run(python, solver, problem | {"tolerance": tolerance})
+            if np.isfinite(found["seconds"]):
+                show(solver, tolerance, found)
+                break
+            print(f"{solver} is less accurate at {tolerance:g}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parent.parent
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
-def random_fields(mesh: skfem.MeshTri, length: float, cv: float = 0.1) -> dict[str, np.ndarray]:
+def random_fields(mesh: skfem.Mesh, length: float, cv: float = 0.1) -> dict[str, np.ndarray]:
     """The first specimen of a campaign with seed 0 and all four parameters random."""
     field = MaternField(mesh, length)
     return {

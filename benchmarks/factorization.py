@@ -16,12 +16,12 @@ from fem.nonlinear.tangent import Tangent
 
 
 def milliseconds(work: Callable) -> str:
-    return f"{1e3 * min(timeit.repeat(work, number=1, repeat=15)):.1f}"
+    return f"{1e3 * min(timeit.repeat(work, number=1, repeat=5)):.3g}"
 
 
-def compare(size: int) -> list[str]:
-    rig, material, fields = specimen(size)
-    space, ours = rig.space, Cholesky(rig.space.fronts)
+def compare(size: int, dimensions: int) -> list[str]:
+    rig, material, fields = specimen(size, dimensions)
+    space, ours = rig.space, Cholesky(rig.space.pattern, rig.space.fronts)
     values = Tangent(Potential(rig, material, fields), ours, ~rig.fixed).values(space.undeformed())
     matrix = cvxopt.spmatrix(values, space.pattern.rows.tolist(), space.pattern.columns.tolist())
     theirs = cholmod.symbolic(matrix, p=cvxopt.matrix(space.fronts.order.tolist()))
@@ -38,5 +38,5 @@ if __name__ == "__main__":
     cholmod.options["nmethods"] = 1
     header("mesh", "factor, ms", "CHOLMOD", "solve, ms", "CHOLMOD")
     with one_blas_thread():
-        for size in (32, 64, 128):
-            row([f"{size} × {size}", *compare(size)])
+        for size, dimensions in ((32, 2), (64, 2), (128, 2), (8, 3), (12, 3)):
+            row([" × ".join([str(size)] * dimensions), *compare(size, dimensions)])

@@ -1,6 +1,6 @@
 """Time and memory of both linear solvers against mesh size, each in a process of its own.
 
-The path is five steps long, and the time includes the one-off analysis of the mesh.
+The time includes the one-off analysis of the mesh. A whole curve is 160 steps.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from common import header, random_fields, row, run_measured
 
+from ensemble.running.allocator import keep_freed_memory
 from fem.discrete.coarsening import coarsening
 from fem.linear.multigrid import Multigrid
 from fem.material.constants import Material
@@ -24,23 +25,20 @@ from fem.nonlinear.tangent import Tangent
 from fem.rigs.compression import ConfinedCompression
 
 
-def specimen(size: int) -> tuple[ConfinedCompression, Material, dict]:
-    mesh = structured_mesh(1 / size)
-    return (
-        ConfinedCompression(mesh),
-        Material(nonlocal_length=1 / size),
-        random_fields(mesh, 4 / size),
-    )
+def specimen(size: int, dimensions: int = 2) -> tuple[ConfinedCompression, Material, dict]:
+    mesh = structured_mesh(1 / size, (1.0,) * dimensions)
+    material = Material(nonlocal_length=1 / size)
+    return ConfinedCompression(mesh), material, random_fields(mesh, 4 / size)
 
 
-def short_path(size: int, linear: str, answer: Path) -> None:
+def timed_path(size: int, dimensions: int, steps: int, linear: str) -> str:
+    keep_freed_memory()
     for divisions in (2, size):  # the first loads the compiled code
-        rig, material, fields = specimen(divisions)
-        start = time.perf_counter()
-        settings = Settings(linear=linear)
-        response = solve(rig, material, stations([0.025], 0.005), fields=fields, settings=settings)
+        rig, material, fields = specimen(divisions, dimensions)
+        start, path = time.perf_counter(), stations([0.005 * steps], 0.005)
+        response = solve(rig, material, path, fields=fields, settings=Settings(linear=linear))
     assert response.status == "ok"
-    answer.write_text(f"{rig.space.size} {time.perf_counter() - start:.2f}")
+    return f"{rig.space.size} {time.perf_counter() - start:.3g}"
 
 
 def two_phase_iterations(size: int) -> tuple[int, float]:
@@ -71,29 +69,33 @@ def two_phase_iterations(size: int) -> tuple[int, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[32, 64, 128, 200])
+    parser.add_argument("--dimensions", type=int, choices=[2, 3], default=2)
+    parser.add_argument("--steps", type=int, default=5)
+    parser.add_argument("--solvers", nargs="+", default=["cholesky", "amg"])
     parser.add_argument("--iterations", action="store_true", help="count AMG iterations instead")
-    parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--answer", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.child:
-        return short_path(int(options.child[0]), options.child[1], Path(options.child[2]))
-    if options.iterations:
+    shape = options.dimensions, options.steps
+    if options.answer:
+        options.answer.write_text(timed_path(options.sizes[0], *shape, options.solvers[0]))
+    elif options.iterations:
         header("mesh", "iterations to 1e-6", "dense share")
         for size in options.sizes:
             count, dense = two_phase_iterations(size)
             row([f"{size} × {size}", count, f"{dense:.0%}"])
-        return None
-    header("mesh", "unknowns", "cholesky s", "cholesky MB", "amg s", "amg MB")
-    with tempfile.NamedTemporaryFile() as answer:
+    else:
+        header(
+            "mesh", "unknowns", *(f"{s} {unit}" for s in options.solvers for unit in ("s", "MB"))
+        )
         for size in options.sizes:
             cells = []
-            for linear in ("cholesky", "amg"):
-                memory = run_measured(
-                    [sys.executable, __file__, "--child", size, linear, answer.name]
-                )
-                unknowns, seconds = Path(answer.name).read_text().split()
+            for linear in options.solvers:
+                with tempfile.NamedTemporaryFile("r") as answer:
+                    one = ["--sizes", size, "--solvers", linear, "--answer", answer.name]
+                    memory = run_measured([sys.executable, *sys.argv, *one])
+                    unknowns, seconds = answer.read().split()
                 cells += [seconds, f"{memory:.0f}"]
-            row([f"{size} × {size}", f"{int(unknowns):,}", *cells])
-    return None
+            row([" × ".join([str(size)] * options.dimensions), f"{int(unknowns):,}", *cells])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from contextlib import nullcontext
 
 import pytest
@@ -28,6 +29,7 @@ def text(name):
 @pytest.mark.filterwarnings("ignore:elements of")
 def test_the_examples_run(cli, client, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "embedded", lambda _: nullcontext(client))  # starts just once
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     blocks = [block for page in PAGES for block in BLOCK.findall(page.read_text("utf-8"))]
     assert len(blocks) > 20
     for language, title, code in blocks:

@@ -7,10 +7,16 @@ from collections.abc import Callable
 import numpy as np
 
 STEP = 0.005
-TOLERANCE = 1e-9
 MAX_ITERATIONS = 20
 
 specimen = dict(np.load(sys.argv[1]))
+TOLERANCE = float(specimen["tolerance"])
+DIMENSIONS = specimen["points"].shape[1]
+
+
+def errors(force: np.ndarray) -> np.ndarray:
+    expected = specimen["expected"][: len(force)]
+    return np.abs(force - expected) / np.maximum(np.abs(expected), 1)
 
 
 def finish(force: np.ndarray, seconds: float) -> None:
@@ -22,7 +28,10 @@ def drive(
     slope: np.ndarray,
     solve: Callable[[np.ndarray, np.ndarray, float, float], tuple[np.ndarray, float] | None],
 ) -> None:
-    """Secant predictor and step halving around `solve(guess, previous, depth, duration)`."""
+    """Secant predictor and step halving around `solve(guess, previous, depth, duration)`.
+
+    It gives up, with a short curve, once it cannot finish within the allowed rms error.
+    """
     start, depth, step, forces = time.perf_counter(), 0.0, STEP, [0.0]
     for station in specimen["stations"][1:]:
         while abs(station - depth) > 1e-12:
@@ -31,9 +40,11 @@ def drive(
             if found is None:
                 step /= 2
                 if step < 1e-7:
-                    sys.exit(f"no convergence at displacement {depth:.5f}")
+                    return finish(np.array(forces), np.nan)
                 continue
             slope, (state, force) = (found[0] - state) / move, found
             depth, step = depth + move, min(STEP, 2 * step)
         forces.append(force)
-    finish(np.array(forces), time.perf_counter() - start)
+        if (errors(np.array(forces)) ** 2).sum() > len(specimen["stations"]) * specimen["rms"] ** 2:
+            return finish(np.array(forces[:-1]), np.nan)
+    return finish(np.array(forces), time.perf_counter() - start)

@@ -2,20 +2,20 @@
 
 import dolfin as df
 import numpy as np
-from driver import MAX_ITERATIONS, TOLERANCE, drive, specimen
+from driver import DIMENSIONS, MAX_ITERATIONS, TOLERANCE, drive, specimen
 
 df.set_log_level(40)
 df.parameters["form_compiler"].update(
     {"quadrature_degree": 4, "cpp_optimize_flags": "-O3 -march=native"}
 )
 mesh, editor = df.Mesh(), df.MeshEditor()
-editor.open(mesh, "triangle", 2, 2)
+editor.open(mesh, "triangle" if DIMENSIONS == 2 else "tetrahedron", DIMENSIONS, DIMENSIONS)
 editor.init_vertices(len(specimen["points"]))
-editor.init_cells(len(specimen["triangles"]))
+editor.init_cells(len(specimen["cells"]))
 for index, point in enumerate(specimen["points"]):
     editor.add_vertex(index, point)
-for index, triangle in enumerate(specimen["triangles"].astype(np.uintp)):
-    editor.add_cell(index, triangle)
+for index, cell in enumerate(specimen["cells"].astype(np.uintp)):
+    editor.add_cell(index, cell)
 editor.close()
 
 linear = df.FunctionSpace(mesh, "P", 1)
@@ -23,16 +23,16 @@ mu, kappa, alpha, beta = fields = [df.Function(linear) for _ in range(4)]
 for field, values in zip(fields, specimen["fields"], strict=True):
     field.vector()[:] = values[df.dof_to_vertex_map(linear)]
 c, d, eta, length = (df.Constant(value) for value in specimen["constants"])
-elements = [df.VectorElement("P", df.triangle, 2), df.FiniteElement("P", df.triangle, 1)]
+elements = [df.VectorElement("P", mesh.ufl_cell(), 2), df.FiniteElement("P", mesh.ufl_cell(), 1)]
 space = df.FunctionSpace(mesh, df.MixedElement(elements))
-state = df.interpolate(df.Constant((0, 0, 1)), space)
+state = df.interpolate(df.Constant((0,) * DIMENSIONS + (1,)), space)
 previous = state.copy(True)
 u, ratio = df.split(state)
-F = df.Identity(2) + df.grad(u)
+F = df.Identity(DIMENSIONS) + df.grad(u)
 J = df.det(F)
 dt, plate = df.Constant(1), df.Constant(0)
 energy = (
-    mu / 2 * (df.inner(F, F) - 2 - 2 * df.ln(J))
+    mu / 2 * (df.inner(F, F) - DIMENSIONS - 2 * df.ln(J))
     + kappa / 2 * df.ln(J) ** 2
     + alpha / 2 * ((1 - ratio) ** 2 / 2 - beta * (1 - ratio)) ** 2
     + c * (J - ratio) ** 2
@@ -43,7 +43,10 @@ residual = df.derivative(energy, state)
 tangent = df.derivative(residual, state)
 top = df.DirichletBC(space.sub(0).sub(1), plate, "near(x[1], 1)")
 supports = [
-    df.DirichletBC(space.sub(0).sub(0), 0, "near(x[0], 0) || near(x[0], 1)"),
+    *(
+        df.DirichletBC(space.sub(0).sub(axis), 0, f"near(x[{axis}], 0) || near(x[{axis}], 1)")
+        for axis in range(0, DIMENSIONS, 2)
+    ),
     df.DirichletBC(space.sub(0).sub(1), 0, "near(x[1], 0)"),
     top,
 ]
@@ -59,7 +62,7 @@ def solve(guess: np.ndarray, last: np.ndarray, depth: float, duration: float) ->
         solvers[0].parameters["newton_solver"].update(
             {
                 "absolute_tolerance": TOLERANCE,
-                "relative_tolerance": TOLERANCE,
+                "relative_tolerance": 1e-9,
                 "maximum_iterations": MAX_ITERATIONS,
                 "linear_solver": "mumps",
             }
@@ -75,5 +78,5 @@ def solve(guess: np.ndarray, last: np.ndarray, depth: float, duration: float) ->
     return state.vector()[:], -df.assemble(residual)[:][top_dofs].sum()
 
 
-squeeze = df.interpolate(df.Expression(("0", "-x[1]", "-1"), degree=1), space)
+squeeze = df.interpolate(df.Expression((*("0", "-x[1]", "0")[:DIMENSIONS], "-1"), degree=1), space)
 drive(state.vector()[:], squeeze.vector()[:], solve)

@@ -3,20 +3,24 @@
 import netgen.meshing as meshing
 import ngsolve as ng
 import numpy as np
-from driver import MAX_ITERATIONS, TOLERANCE, drive, specimen
+from driver import DIMENSIONS, MAX_ITERATIONS, TOLERANCE, drive, specimen
 
 ng.SetNumThreads(1)
-points, triangles = specimen["points"], specimen["triangles"].astype(np.int32)
-clockwise = np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]) < 0
-triangles[clockwise] = triangles[clockwise, ::-1]
-raw = meshing.Mesh(dim=2)
-raw.AddPoints(np.column_stack([points, np.zeros(len(points))]))
-raw.AddElements(dim=2, index=raw.AddRegion("solid", dim=2), data=triangles, base=0)
-for name, axis, value in (("left", 0, 0), ("right", 0, 1), ("bottom", 1, 0), ("top", 1, 1)):
-    side = np.flatnonzero(np.isclose(points[:, axis], value))
-    side = side[np.argsort(points[side, 1 - axis])].astype(np.int32)
-    edges = np.column_stack([side[:-1], side[1:]])
-    raw.AddElements(dim=1, index=raw.AddRegion(name, dim=1), data=edges, base=0)
+points, cells = specimen["points"], specimen["cells"].astype(np.int32)
+# Netgen takes triangles anticlockwise, and tetrahedra left-handed.
+turned = (np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0) == (DIMENSIONS == 2)
+cells[turned, :2] = cells[turned, 1::-1]
+raw = meshing.Mesh(dim=DIMENSIONS)
+raw.AddPoints(np.pad(points, ((0, 0), (0, 3 - DIMENSIONS))))
+raw.AddElements(dim=DIMENSIONS, index=raw.AddRegion("solid", dim=DIMENSIONS), data=cells, base=0)
+facets = np.vstack([np.delete(cells, corner, axis=1) for corner in range(DIMENSIONS + 1)])
+for axis, name in enumerate("xyz"[:DIMENSIONS]):
+    side = np.ascontiguousarray(
+        facets[np.isclose(abs(points[facets, axis].mean(axis=1) - 0.5), 0.5)]
+    )
+    raw.AddElements(
+        dim=DIMENSIONS - 1, index=raw.AddRegion(name, dim=DIMENSIONS - 1), data=side, base=0
+    )
 mesh = ng.Mesh(raw)
 
 linear = ng.H1(mesh, order=1)
@@ -24,27 +28,29 @@ mu, kappa, alpha, beta = fields = [ng.GridFunction(linear) for _ in range(4)]
 for field, values in zip(fields, specimen["fields"], strict=True):
     field.vec.FV().NumPy()[:] = values
 c, d, eta, length = map(float, specimen["constants"])
-space = ng.VectorH1(mesh, order=2, dirichletx="left|right", dirichlety="bottom|top") * linear
+space = ng.VectorH1(mesh, order=2, **{f"dirichlet{a}": a for a in "xyz"[:DIMENSIONS]}) * linear
 state, previous, squeeze = (ng.GridFunction(space) for _ in range(3))
 state.components[1].Set(1)
-squeeze.components[0].Set(ng.CF((0, -ng.y)))
+squeeze.components[0].Set(ng.CF((0, -ng.y, 0)[:DIMENSIONS]))
 squeeze.components[1].Set(-1)
 u, ratio = space.TrialFunction()
-F = ng.Id(2) + ng.Grad(u)
+F = ng.Id(DIMENSIONS) + ng.Grad(u)
 J = ng.Det(F)
 dt = ng.Parameter(1)
 log_j, y, lag = ng.log(J), 1 - ratio, ratio - previous.components[1]
 well, mismatch = y * (y / 2 - beta), J - ratio
 # Products in place of powers, and the gradient term as a plain form, halve NGSolve's time.
 density = (
-    mu / 2 * (ng.InnerProduct(F, F) - 2 - 2 * log_j)
+    mu / 2 * (ng.InnerProduct(F, F) - DIMENSIONS - 2 * log_j)
     + kappa / 2 * log_j * log_j
     + alpha / 2 * well * well
     + c * mismatch * mismatch
     + eta / (2 * dt) * lag * lag
 )
 form = ng.BilinearForm(space, symmetric=True)
-measure = ng.dx(intrules={ng.TRIG: ng.IntegrationRule(ng.TRIG, 4)})
+measure = ng.dx(
+    intrules={ng.TRIG: ng.IntegrationRule(ng.TRIG, 4), ng.TET: ng.IntegrationRule(ng.TET, 5)}
+)
 form += ng.Variation(density.Compile(realcompile=True, wait=True) * measure)
 form += 2 * d * length**2 * ng.grad(ratio) * ng.grad(space.TestFunction()[1]) * measure
 form.AssembleLinearization(state.vec)
@@ -63,7 +69,7 @@ def solve(guess: np.ndarray, last: np.ndarray, depth: float, duration: float) ->
         norms.append(np.linalg.norm(forces[free]))
         if not np.isfinite(norms[-1]):
             break
-        if norms[-1] < TOLERANCE * max(1, norms[0]):
+        if norms[-1] < TOLERANCE:
             return values.copy(), forces[~free] @ slope[~free]
         form.AssembleLinearization(state.vec)
         inverse.Update()

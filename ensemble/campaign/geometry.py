@@ -54,10 +54,6 @@ class Geometry:
         return int(self.points.shape[1])
 
     @property
-    def triangles(self) -> np.ndarray:
-        return self.cells
-
-    @property
     def width(self) -> float:
         return float(np.ptp(self.points[:, 0]))
 

@@ -26,12 +26,12 @@ def small(x=None, cv=0.1, mesher=structured_mesh, snapshots=(), **settings):
     )
 
 
-@pytest.mark.parametrize("name", ["structured", "unstructured_cyclic"])
+@pytest.mark.parametrize("name", ["structured", "unstructured_cyclic", "cube", "bonded_pad"])
 def test_matches_fenics(name):
     (case,) = make_plan(Campaign.from_toml(DATA / name / "campaign.toml")).cases
     x, expected = np.loadtxt(DATA / name / "expected.csv", delimiter=",", skiprows=1).T
     assert case.stations == pytest.approx(x)
-    assert_within_reference(Specimen(case, 0, {}).solve([]).force, expected)
+    assert_within_reference(Specimen(case, 0, {}).solve([]).force * case.material.mu, expected)
 
 
 @pytest.mark.parametrize(
@@ -102,3 +102,15 @@ def test_a_rectangle_of_any_size_and_origin_gives_the_scaled_curve():
     square = structured_mesh(0.25)
     moved = square.scaled([50.0, 50.0]).translated([-7.0, 300.0])
     assert force(moved, 50.0) == pytest.approx(force(square, 1.0), abs=1e-3)
+
+
+def test_the_quartic_as_a_table_gives_the_quartics_curve():
+    mesh, x, y = structured_mesh(1 / 8), stations([0.8], 0.005), np.linspace(0, 1, 201)
+    rig, fields = ConfinedCompression(mesh), random_fields(mesh, 0.5)
+    del fields["beta"]  # it scales a table's width alone, and the quartic's height too
+    table = np.c_[y, 150 * y * (y / 2 - 0.5) * (y - 0.5)]
+    quartic, tabulated = (
+        solve(rig, Material(nonlocal_length=1 / 8, well=well), x, fields=fields).force
+        for well in (None, table)
+    )
+    assert tabulated == pytest.approx(quartic, abs=2e-3)

@@ -51,3 +51,21 @@ def test_the_solver_follows_the_closed_form_in_any_units(scale):
     x = stations([0.25], 0.01)
     force = solve(ConfinedCompression(structured_mesh(0.25)), material, x).force
     assert force == pytest.approx(CONFINED.pressure(1 - x), abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    "well",
+    [
+        [[0, 0], [0.05, 1.0], [0.5, 0.2], [0.7, 1.5]],
+        [[0, 0], [0.05, 1], [0.2, 0.6], [0.3, 0.8], [0.5, 0.3], [0.7, 2]],
+    ],
+)
+def test_a_tabulated_wells_closed_forms(well):
+    material = Material(mu=0.1, kappa=0.0, eta=0.0, nonlocal_length=0.5, well=well)
+    path, rig = UniformPath(material), ConfinedCompression(structured_mesh(0.5))
+    load, start, end = path.maxwell()
+    y = np.linspace(start, end, 20_001)
+    assert path.pressure(1 - y[[0, -1]]) == pytest.approx(load)
+    assert np.trapezoid(path.pressure(1 - y) - load, y) == pytest.approx(0, abs=1e-7)
+    x = stations([0.045], 0.005)
+    assert solve(rig, material, x).force * 0.1 == pytest.approx(path.pressure(1 - x), abs=1e-4)

@@ -50,6 +50,7 @@ def test_the_findings_page_comes_from_the_stores(cli, run, tmp_path):
         )
     assert cli("findings", tmp_path)[0] == 0
     page = (tmp_path / "findings.md").read_text("utf-8")
-    slope = crushband.open(tmp_path / "structural-scale.zarr").metrics()["plateau_slope"].mean()
+    table = crushband.open(tmp_path / "structural-scale.zarr").metrics()
+    slope = table["plateau_slope"][table["heterogeneity.normalization"] == "exact"].mean()
     assert f"| {slope:.3g} [" in next(line for line in page.splitlines() if "slope of 3.70" in line)
-    assert len(list((tmp_path / "figures").iterdir())) == page.count("![") == 13
+    assert len(list((tmp_path / "figures").iterdir())) == page.count("![") == 14
