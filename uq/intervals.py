@@ -83,7 +83,9 @@ def cv(values: np.ndarray, level: float = 0.95, tempered: bool = False) -> Estim
     return Estimate(ratio, ratio * low, ratio * high)
 
 
-def _spread_factors(scores: np.ndarray, influence: np.ndarray, level: float, tempered: bool) -> tuple[float, float]:
+def _spread_factors(
+    scores: np.ndarray, influence: np.ndarray, level: float, tempered: bool
+) -> tuple[float, float]:
     """Bounds on a spread over its estimate, from each value's influence on its logarithm.
 
     A small sample shows its skew long before its heavy tail. So the upper bound also allows for
@@ -107,7 +109,9 @@ def _spread_factors(scores: np.ndarray, influence: np.ndarray, level: float, tem
 def quantile(values: np.ndarray, share: float, level: float = 0.95) -> Estimate:
     """A quantile between two order statistics, which holds for any distribution."""
     ordered = np.concatenate([[-math.inf], np.sort(values), [math.inf]])
-    low, high = scipy.stats.binom.ppf([(1 - level) / 2, (1 + level) / 2], len(values), share).astype(int)
+    low, high = scipy.stats.binom.ppf(
+        [(1 - level) / 2, (1 + level) / 2], len(values), share
+    ).astype(int)
     return Estimate(
         float(np.quantile(values, share)), float(ordered[low]), float(ordered[high + 1])
     )
@@ -135,8 +139,12 @@ def allowable(values: np.ndarray, content: float, level: float = 0.95) -> Estima
     if count < 2:
         return Estimate(math.nan, -math.inf, math.inf)
     if count >= tolerance_size(content, level):
-        bound = np.sort(values)[max(int(scipy.stats.binom.ppf(1 - level, count, 1 - content)) - 1, 0)]
+        bound = np.sort(values)[
+            max(int(scipy.stats.binom.ppf(1 - level, count, 1 - content)) - 1, 0)
+        ]
     else:
-        factor = scipy.stats.nct.ppf(level, count - 1, scipy.stats.norm.ppf(content) * math.sqrt(count))
+        factor = scipy.stats.nct.ppf(
+            level, count - 1, scipy.stats.norm.ppf(content) * math.sqrt(count)
+        )
         bound = values.mean() - factor / math.sqrt(count) * values.std(ddof=1)
     return Estimate(float(bound), float(bound), math.inf)

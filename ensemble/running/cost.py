@@ -65,7 +65,5 @@ def _seconds(case: Case) -> float:
 
 def _disk(case: Case) -> float:
     vertices, snapshots = len(case.geometry.points), len(case.snapshot_steps)
-    fields = 4 * vertices * bool(snapshots) + snapshots * (
-        3 * vertices + len(case.geometry.triangles)
-    )
+    fields = 4 * vertices * bool(snapshots) + snapshots * (3 * vertices + len(case.geometry.cells))
     return 4 * fields + 12 * len(case.stations)

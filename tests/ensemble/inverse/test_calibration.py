@@ -111,9 +111,9 @@ def test_indentation_fixes_the_shear_modulus(run, client, tmp_path):
     well = [[0, 0], [0.05, 0.9], [0.4, 1.0], [0.7, 3.0]]
     known = {"material.well": well, "material.kappa": 0, "material.c": 100, "material.d": 0.3}
     known |= COARSE | {"material.eta": 0.2, "heterogeneity.cv": 0.02, "realizations": 8}
-    truth = crushband.Campaign(units={}, specimen={"height": 20, "depth": 20}, seed=9).with_settings(
-        known | {"material.mu": 0.8, "loading.strain": 0.15, "realizations": 3}
-    )
+    truth = crushband.Campaign(
+        units={}, specimen={"height": 20, "depth": 20}, seed=9
+    ).with_settings(known | {"material.mu": 0.8, "loading.strain": 0.15, "realizations": 3})
     indented = truth.with_settings({"loading.kind": "indentation", "loading.radius": 8})
     stores = [run(truth, "flat.zarr"), run(indented, "indented.zarr")]
     found = crushband.calibrate(
