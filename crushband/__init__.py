@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ensemble.analysis.results import Results as open
     from ensemble.campaign.campaign import Campaign
     from ensemble.inverse.calibration.procedure import calibrate
+    from ensemble.inverse.design.procedure import design
     from ensemble.lab.importing import import_tests
     from ensemble.lab.reading.files import read_test
     from ensemble.report.page import write_report as report
@@ -35,6 +36,7 @@ __all__ = [
     "UniformPath",
     "band",
     "calibrate",
+    "design",
     "import_tests",
     "open",
     "plot",
@@ -55,6 +57,7 @@ _HOMES = {
     "UniformPath": "fem.material.uniform:UniformPath",
     "band": "uq.bands:band",
     "calibrate": "ensemble.inverse.calibration.procedure:calibrate",
+    "design": "ensemble.inverse.design.procedure:design",
     "import_tests": "ensemble.lab.importing:import_tests",
     "open": "ensemble.analysis.results:Results",
     "plot": "crushband.plot:",

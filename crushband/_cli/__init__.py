@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import crushband
-from crushband._cli import calibrating, drawing, lab, querying, running, stores
+from crushband._cli import drawing, inverse, lab, querying, running, stores
 from crushband._cli.output import tell
 from crushband._shadows import Hidden, check_not_hidden
 
@@ -58,7 +58,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (running, lab, querying, drawing, calibrating, stores):
+for module in (running, lab, querying, drawing, inverse, stores):
     for command in module.COMMANDS:
         app.command()(_registered(command))
 
@@ -73,7 +73,7 @@ def options(
 
 
 def main() -> None:
-    """Exits with 0 if all is well, 1 if realizations failed, 2 for bad input and 3 if stopped."""
+    """Exit codes: 1 if solves failed, 2 for bad input, 3 if stopped, 4 for a wish not met."""
     warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a console without Greek letters

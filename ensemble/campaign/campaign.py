@@ -109,10 +109,10 @@ class Campaign(sections.Section):
         sweep, and one for an uncertain key fixes it. None restores a key's default."""
         tables = without_scaled_defaults(self, as_tables(self))
         for key, value in settings.items():
-            if key in tables["sweep"]:
+            if key in tables.setdefault("sweep", {}):
                 tables["sweep"][key] = [value]
             else:
-                tables["uncertain"].pop(key, None)
+                tables.setdefault("uncertain", {}).pop(key, None)
                 tables["uncertain"].get("samples", {}).pop(key, None)
                 _assign(tables, key, value)
         return self._rebuilt(tables)
@@ -216,8 +216,16 @@ def sweep_points(campaign: Campaign) -> list[dict[str, Any]]:
 
 
 def mesh_path(campaign: Campaign) -> Path | None:
-    file = campaign.mesh.file
-    return None if file is None else campaign._folder / expanded(file.replace("\\", "/"))
+    return None if campaign.mesh.file is None else beside(campaign, campaign.mesh.file)
+
+
+def beside(campaign: Campaign, file: str) -> Path:
+    """A path that the campaign names, which is relative to its own file."""
+    return campaign._folder / expanded(file.replace("\\", "/"))
+
+
+def is_numeric_physics(key: str) -> bool:
+    return key.startswith(_NUMERIC_PHYSICS)
 
 
 def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
@@ -239,7 +247,7 @@ def _to_12_digits(value: Any) -> Any:
 
 
 def _check_drawn_key(table: str, key: str) -> None:
-    if not key.startswith(_NUMERIC_PHYSICS):
+    if not is_numeric_physics(key):
         raise InputError(
             f"{table}.{key}: only numbers of the material, grading, heterogeneity, scatter "
             "or indenter can be drawn; sweep it instead"

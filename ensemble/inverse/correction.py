@@ -20,9 +20,22 @@ class Correction:
     def __len__(self) -> int:
         return len(self._points)
 
+    @property
+    def points(self) -> list[np.ndarray]:
+        return self._points
+
     def add(self, point: np.ndarray, gap: np.ndarray) -> None:
         self._points.append(point)
         self._gaps.append(gap)
+        self._fit()
+
+    def overrule(self, point: np.ndarray, gap: np.ndarray) -> None:
+        """Move all of it to agree with a better sample than those that it was fitted to."""
+        shift = np.nan_to_num(gap - self(point))
+        self._gaps = [each + shift for each in self._gaps]
+        self._fit()
+
+    def _fit(self) -> None:
         points, gaps = np.array(self._points), np.array(self._gaps)
         covariance = self._kernel(points, points) + self._noise * np.eye(len(points))
         self._weights = np.zeros_like(gaps)

@@ -49,16 +49,20 @@ class Search:
     """Points are in the unit cube of `problem.variables`.
 
     A campaign with no cheap model has finite elements alone behind its features: the correction
-    is then the whole model, and starts from a step along each variable.
+    is then the whole model, and starts from a step along each variable. With a `population`, each
+    visit also corrects the few cheap specimens of the search by that many.
     """
 
-    def __init__(self, problem: Problem, solves: Solves, start: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, solves: Solves, start: np.ndarray, population: int = 0
+    ) -> None:
+        self._population, self._rounds = population, 0
         self.problem, self.solves, self.start = problem, solves, np.clip(start, 0, 1)
         self.is_cheap = [has_cheap_model(each) for each in self._campaigns(self.start)]
         self.visits: list[Visit] = []
         self.has_converged = False
         self._corrections = [Correction(not each) for each in self.is_cheap]
-        self._cheap: dict[tuple[bytes, int], np.ndarray] = {}
+        self._cheap: dict[tuple[bytes, int, int], np.ndarray] = {}
 
     def run(self, rounds: int, tolerance: float, reserve: int = 0, scan: int = 0) -> np.ndarray:
         """The best point found in at most `rounds` visits that leave `reserve` solves unspent.
@@ -67,12 +71,13 @@ class Search:
         `tolerance`. `scan` is the number of points over the whole cube to try first.
         """
         reach = 1.0 if all(self.is_cheap) else 0.3
-        self._probe(reserve)
+        self.probe(reserve)
         point = self.minimize(self.start, reach, scan)
-        for number in range(1, rounds + 1):
+        for _ in range(rounds):
             if self.solves.left - reserve < self.solves_per_visit:
                 break
-            self.solves.say(f"Correcting the search with finite elements, round {number}")
+            self._rounds += 1
+            self.solves.say(f"Correcting the search with finite elements, round {self._rounds}")
             visit, best = self.visit(point), self.best
             if visit is not best or not np.isfinite(visit.cost):
                 reach = max(np.abs(visit.point - best.point).max() / 2, self.problem.step)
@@ -87,6 +92,19 @@ class Search:
             why = next(each.messages[0] for each in self.best.solved if each.messages)
             raise InputError(f"most finite element solves of the search failed ({why})")
         return point
+
+    def restart(self, start: np.ndarray) -> None:
+        """Go on from elsewhere, with all that was learnt."""
+        self.start, self.visits, self.has_converged = start, [], False
+
+    def overrule(self, point: np.ndarray, campaign: Campaign, solved: Solved) -> None:
+        """Learn from a larger sample of the first campaign than a visit's."""
+        self._corrections[0].overrule(point, self._gap(point, 0, campaign, solved))
+
+    @property
+    def visited(self) -> list[np.ndarray]:
+        """Every point at which finite elements have corrected the first campaign."""
+        return self._corrections[0].points
 
     @property
     def best(self) -> Visit:
@@ -141,7 +159,8 @@ class Search:
         self.visits.append(Visit(point, solved, self.predict(point) if is_usable else [], cost))
         return self.visits[-1]
 
-    def _probe(self, reserve: int) -> None:
+    def probe(self, reserve: int) -> None:
+        """Give each campaign that has no cheap model its first correction."""
         campaigns = self._campaigns(self.start)
         due = [n for n, cheap in enumerate(self.is_cheap) if not cheap and not self._corrections[n]]
         if not due:
@@ -166,22 +185,34 @@ class Search:
         campaign = self._campaigns(point)[number]
         solved = self.solves.run(campaign)
         if len(solved.rows) > len(solved.messages):
-            gap = self.problem.features(number, solved.case, solved.force)
-            if self.is_cheap[number]:  # on the same specimens, so that their scatter cancels
-                twins = cheap_forces(campaign, solved.rows.tolist())
-                gap = gap - self.problem.features(number, solved.case, twins)
-            self._corrections[number].add(point, gap)
+            self._corrections[number].add(point, self._gap(point, number, campaign, solved))
         return solved
+
+    def _gap(
+        self, point: np.ndarray, number: int, campaign: Campaign, solved: Solved
+    ) -> np.ndarray:
+        gap = self.problem.features(number, solved.case, solved.force)
+        if self.is_cheap[number]:  # on the same specimens, so that their scatter cancels
+            twins = cheap_forces(campaign, solved.rows.tolist())
+            gap = gap - self.problem.features(number, solved.case, twins)
+            if self._population:
+                few, many = self.problem.cheap_specimens, self._population
+                gap += self._by_cheap(point, number, many) - self._by_cheap(point, number, few)
+        return gap
 
     def _predict(self, point: np.ndarray, number: int) -> np.ndarray:
         if not self.is_cheap[number]:
             return np.asarray(self.correction(point, number))
-        key = (point.tobytes(), number)
+        cheap = self._by_cheap(point, number, self.problem.cheap_specimens)
+        return cheap + self.correction(point, number)
+
+    def _by_cheap(self, point: np.ndarray, number: int, count: int) -> np.ndarray:
+        key = (point.tobytes(), number, count)
         if key not in self._cheap:
             campaign = self._campaigns(point)[number]
-            force = cheap_forces(campaign, range(self.problem.cheap_specimens))
+            force = cheap_forces(campaign, range(count))
             self._cheap[key] = self.problem.features(number, case_of(campaign), force)
-        return self._cheap[key] + self.correction(point, number)
+        return self._cheap[key]
 
     def _values(self, point: np.ndarray) -> Values:
         return values_at(self.problem.variables, point)

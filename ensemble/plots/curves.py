@@ -20,7 +20,7 @@ _TITLES = {
     "tolerance": "band for {content} of specimens, at {level} confidence",
     "boxplot": "typical specimen, central half, whiskers and outliers (dashed)",
 }
-_FAINT_CURVES = 40
+FAINT_CURVES = 40
 _NAMED_CURVES = 10
 
 
@@ -62,7 +62,7 @@ def bands(
 
 
 def specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
-    (x, scale), force = _frame(sample), sample.force[:_FAINT_CURVES]
+    (x, scale), force = _frame(sample), sample.force[:FAINT_CURVES]
     style = {"color": colour, "alpha": alpha, "linewidth": 0.7}
     if len(force) == 1:
         style |= {"alpha": 1.0, "linewidth": 1.5}
@@ -70,7 +70,7 @@ def specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
     is_odd = np.array([is_outlier(text) for text in flags], bool)
     _lines(ax, x, scale * force[~is_odd], **style)
     _lines(ax, x, scale * force[is_odd], color=colour, linewidth=0.9, linestyle="--")
-    partial = sample.contents.read("force", sample.number, sample.failed[:_FAINT_CURVES])
+    partial = sample.contents.read("force", sample.number, sample.failed[:FAINT_CURVES])
     partial = partial[np.isfinite(partial).any(axis=1)]
     _lines(ax, x, scale * partial, color="black", linewidth=0.7, linestyle=":")
 
@@ -121,7 +121,7 @@ def _band(ax: Axes, sample: Sample, band: xr.Dataset, colour: Any, label: str) -
         if name in band:
             ax.plot(x, scale * band[name], color=colour, linewidth=1, linestyle=":")
     if "outlier" in band:
-        outliers = sample.force[band["outlier"].values[sample.rows]][:_FAINT_CURVES]
+        outliers = sample.force[band["outlier"].values[sample.rows]][:FAINT_CURVES]
         _lines(ax, x, scale * outliers, color=colour, linewidth=0.8, linestyle="--")
 
 

@@ -1,4 +1,4 @@
-"""The command that fits a campaign to tests."""
+"""The commands that end in a campaign: one fitted to tests, or one that meets a wish."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,13 +6,19 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+import crushband
 from crushband._cli.output import print_columns, tell
 from crushband._cli.resources import Cluster, Scheduler, Wait, Workers, resources_from
+
+NOT_MET = 4
+
+Out = Annotated[str, Option(help="The folder for campaign.toml and report.html.")]
+Solves = Annotated[int | None, Option(help="The most finite element solves.")]
 
 
 def calibrate(
     stores: Annotated[list[str], Argument(help="Stores of tests on one foam.")],
-    out: Annotated[str, Option(help="The folder for campaign.toml and report.html.")],
+    out: Out,
     case: Annotated[
         list[int] | None, Option(help="The case to fit. Repeat it for one in each store.")
     ] = None,
@@ -24,7 +30,7 @@ def calibrate(
         list[str] | None,
         Option("--bound", metavar="KEY=LOW,HIGH", help="Fit a key within a range. Repeatable."),
     ] = None,
-    solves: Annotated[int | None, Option(help="The most finite element solves.")] = None,
+    solves: Solves = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     cluster: Cluster = None,
@@ -43,10 +49,43 @@ def calibrate(
     rows = [row[:3] for row in constant_rows(found.constants)]
     print_columns(["constant", "value [90% interval]", "how well known"], rows)
     print("", *found.findings, found.advice[0], sep="\n")
-    for warning in found.warnings:
-        tell(f"warning: {warning}")
-    tell(f"wrote {Path(out, 'campaign.toml')} and {Path(out, 'report.html')}")
+    _tell_outcome(out, found.warnings)
     raise typer.Exit(int(found.fit["failed"].any()))
 
 
-COMMANDS = (calibrate,)
+def design(
+    campaign: Annotated[str, Argument(help="A campaign file with a [design] table.")],
+    out: Out,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
+    ] = None,
+    solves: Solves = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    wait: Wait = None,
+) -> None:
+    """Find the disorder that gives the response you want. Running again resumes."""
+    from ensemble.campaign.files import parse_setting
+    from ensemble.inverse.design import procedure
+    from studies.catalogue import file_or_study
+
+    if Path(out, "campaign.toml").resolve() == Path(campaign).resolve():
+        raise crushband.InputError(f"out: the design would replace {campaign}; give another folder")
+    chosen = file_or_study(campaign).with_settings(dict(map(parse_setting, settings or [])))
+    where = resources_from(workers, scheduler, cluster, wait)
+    found = procedure.execute(chosen, out, where, solves, progress=True)
+    columns = ["wish", "wanted", "reached", "n", "verdict"]
+    print_columns(columns, found.wishes[columns].astype(str).to_numpy().tolist())
+    print("", *found.findings, sep="\n")
+    _tell_outcome(out, found.warnings)
+    raise typer.Exit(int(found.solves["failed"] > 0) if found.is_met else NOT_MET)
+
+
+def _tell_outcome(out: str, warnings: list[str]) -> None:
+    for warning in warnings:
+        tell(f"warning: {warning}")
+    tell(f"wrote {Path(out, 'campaign.toml')} and {Path(out, 'report.html')}")
+
+
+COMMANDS = (calibrate, design)

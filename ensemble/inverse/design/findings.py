@@ -1,0 +1,153 @@
+"""A finished design: the object that users get, and its findings in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ensemble.analysis import wording
+from ensemble.analysis.quantities import capital
+from ensemble.campaign.campaign import Campaign
+from ensemble.campaign.case import Case
+from ensemble.inverse.design.confirmation import Confirmation
+from ensemble.inverse.design.landscape import Landscape
+from ensemble.inverse.design.measures import with_unit
+from ensemble.inverse.design.problem import Problem
+from ensemble.inverse.design.wishes import MISSED, UNDECIDED, Limit, Optimum, Verdict, Wish
+from ensemble.inverse.search import Search
+from ensemble.inverse.variables import Variable
+
+_AT_A_BOUND = 0.01
+_NOTABLE = 2.0  # in the search's cost
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What `crushband.design` found, and wrote into `folder`."""
+
+    folder: Path
+    is_met: bool
+    """Whether fresh specimens confirmed every target and limit."""
+    values: dict[str, float]
+    """Of the keys that varied."""
+    campaign: Campaign = field(repr=False)
+    wishes: pd.DataFrame = field(repr=False)
+    """Each wish's `estimate`, 95% interval from `lower` to `upper`, `n` and `verdict`."""
+    solves: dict[str, int]
+    """The finite element solves of the `search`, those that `confirm`, and those `failed`."""
+    findings: list[str] = field(repr=False)
+    warnings: list[str]
+
+
+def wish_table(problem: Problem, confirmed: Confirmation) -> pd.DataFrame:
+    """Numbers are in the units that the wishes were written in."""
+    case, rows = confirmed.sample.case, []
+    for wish, verdict in zip(problem.brief.wishes, confirmed.verdicts, strict=True):
+        quantity = wish.quantity(case)
+        scale = 1.0 if quantity.unit == "%" else quantity.scale
+        numbers = {name: scale * getattr(verdict, name) for name in Verdict._fields[:3]}
+        words = {"wish": capital(quantity.words), "wanted": wish.wanted(case)}
+        words["reached"] = reached(wish, verdict, case)
+        rows.append({"key": wish.key} | words | verdict._asdict() | numbers)
+    return pd.DataFrame(rows)
+
+
+def reached(wish: Wish, verdict: Verdict, case: Case) -> str:
+    quantity = wish.quantity(case)
+    middle, _, ends = wording.interval(*(quantity.scale * x for x in verdict[:3])).partition(" ")
+    return f"{with_unit(middle, quantity.unit)} {ends}".strip()
+
+
+def shown(variable: Variable, value: float, case: Case) -> str:
+    text = wording.value_name(variable.name, float(f"{value:.3g}"))
+    return with_unit(text, wording.key_unit(variable.name, case.units))
+
+
+def findings(
+    problem: Problem, search: Search, land: Landscape, point: np.ndarray, confirmed: Confirmation
+) -> list[str]:
+    case, count = confirmed.sample.case, len(confirmed.sample.rows)
+    design = wording.listed(
+        f"{wording.key_name(each.name)} {shown(each, confirmed.values[each.name], case)}"
+        for each in problem.variables
+    )
+    fresh = wording.counted(count, "fresh finite element specimen")
+    verdicts = list(zip(problem.brief.wishes, confirmed.verdicts, strict=True))
+    if confirmed.is_met:
+        found = [f"The wish is met with {design}, as confirmed on {fresh}."]
+    elif any(verdict.verdict == MISSED for _, verdict in verdicts):
+        found = [f"The wish is not met. The nearest design found has {design}, judged on {fresh}."]
+    else:
+        found = [f"The wish is not confirmed: {fresh} cannot decide it for {design}."]
+    for wish, verdict in verdicts:
+        if verdict.verdict in (MISSED, UNDECIDED):
+            words = f"The {wish.quantity(case).words} is {reached(wish, verdict, case)}"
+            found.append(f"{words}, where {wish.wanted(case)} was asked for.")
+    has_optimum = any(isinstance(each, Optimum) for each in problem.brief.wishes)
+    if confirmed.is_met and not has_optimum:
+        return found + list(_region(problem, land, case))
+    stops = [*_bounds(problem, search, point, case), *_limits(problem, land, case)]
+    if not confirmed.is_met:
+        stops += _advice(problem, search, land, confirmed, bool(stops))
+    return found + stops
+
+
+def _region(problem: Problem, land: Landscape, case: Case) -> Iterator[str]:
+    if len(region := land.region) < 2:
+        return
+    spans = wording.listed(
+        f"{wording.key_name(each.name)} from {shown(each, each.value(low), case)} to "
+        f"{shown(each, each.value(high), case)}"
+        for each, low, high in zip(problem.variables, region.min(0), region.max(0), strict=True)
+    )
+    yield (
+        f"By the search's model, {wording.percent(len(region) / len(land.points))} of the designs "
+        f"meet it too. They have {spans}{', in the right combination' * (region.shape[1] > 1)}."
+    )
+
+
+def _bounds(problem: Problem, search: Search, point: np.ndarray, case: Case) -> Iterator[str]:
+    """The bounds of the ranges that the design presses against."""
+    for index, variable in enumerate(problem.variables):
+        for side, place in (("lower", 0.0), ("upper", 1.0)):
+            inward = point.copy()
+            inward[index] = abs(place - 0.1)
+            is_there = abs(point[index] - place) <= _AT_A_BOUND
+            if is_there and search.cost(inward) > search.cost(point):
+                yield (
+                    f"The {side} bound of {variable.name}, "
+                    f"{shown(variable, variable.value(place), case)}, stops it from doing better. "
+                    "Widen that range in design.vary if you can."
+                )
+
+
+def _limits(problem: Problem, land: Landscape, case: Case) -> Iterator[str]:
+    """The limits without which the other wishes would fare better."""
+    costs = [
+        (w, np.sum(w.residuals(own) ** 2, axis=-1)) for w, own in problem.by_wish(land.features)
+    ]
+    total = np.nan_to_num(sum(cost for _, cost in costs), nan=np.inf)
+    for wish, cost in costs if len(costs) > 1 else ():
+        rest = np.where(np.isfinite(total), total - cost, np.inf)
+        if isinstance(wish, Limit) and rest.min() < rest[total.argmin()] - _NOTABLE:
+            count, words = wish.sizes[-1], wish.quantity(case).words
+            margin = f", with the margin that {count} specimens need to confirm it," * (count > 1)
+            yield f"The limit on the {words}{margin} stops it from doing better."
+
+
+def _advice(
+    problem: Problem, search: Search, land: Landscape, confirmed: Confirmation, is_stopped: bool
+) -> Iterator[str]:
+    if problem.is_true(land.features).any() or all(v.verdict != MISSED for v in confirmed.verdicts):
+        yield (
+            "By the search's model the wish may still be met, but narrowly. Raise the number of "
+            "solves, for a longer search and a larger confirming sample."
+        )
+        if confirmed.sample.has_unknowns:
+            yield "The intervals hold what the calibration does not know. More tests narrow that."
+    elif not (is_stopped or search.has_converged):
+        yield "The search had not settled when it stopped. More solves may find a better design."
+    elif not is_stopped:
+        yield "No bound of design.vary stops it, so wider ranges will not help. Vary another key."

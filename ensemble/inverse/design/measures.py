@@ -1,0 +1,114 @@
+"""The statistic of a metric that a wish is about: in a search's curves, and in a store."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from ensemble.analysis import quantities, statistics, wording
+from ensemble.analysis.controls import Controls, is_controlled
+from ensemble.analysis.samples import MetricOptions, Sample
+from ensemble.analysis.statistics import Row
+from ensemble.campaign.case import Case
+from uq import metrics
+
+LEVEL = 0.95
+SHARES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+STATISTICS = ("mean", "sd", "cv", *SHARES, "probability")
+AT_A_PLACE = re.compile(r"(force_at|stress_at|energy_to)_(\d*\.?\d+)")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A probability is that of a limit load, or of the metric being above `exceeds`."""
+
+    metric: str
+    statistic: str
+    exceeds: float | None = None
+    as_stress: bool = False
+    """The metric is `peak_force`, and is shown as a stress."""
+
+    @property
+    def places(self) -> dict[str, list[float]]:
+        """The options that make a store report this metric."""
+        if not (match := AT_A_PLACE.fullmatch(self.metric)):
+            return {}
+        return {"depths" if match[1] == "force_at" else "strains": [float(match[2])]}
+
+    def causes(self, found: metrics.Metrics) -> tuple[np.ndarray, float]:
+        """The finite values behind the statistic, and for a probability its threshold.
+
+        A limit load is followed through the size of the fall, which changes smoothly.
+        """
+        name, threshold = self.metric, self.exceeds
+        if name == "has_limit_load":
+            has_drop = "load_drop" in found.values
+            name, threshold = (
+                ("load_drop", MetricOptions.drop_threshold) if has_drop else (name, 0.5)
+            )
+        values = found.values.get(name, np.empty(0))
+        return values[np.isfinite(values)], math.nan if threshold is None else threshold
+
+    def smooth(self, values: np.ndarray, threshold: float) -> float:
+        """The statistic, with no jump as a specimen crosses a threshold.
+
+        A probability is given as asin(√p), whose sampling error is the same for every p.
+        """
+        if not len(values):
+            return math.nan
+        if self.statistic in SHARES:
+            return float(np.quantile(values, SHARES[self.statistic]))
+        spread = spread_of(values)
+        if self.statistic == "probability":
+            blur = max(spread / math.sqrt(len(values)) / 2, 1e-300)
+            return math.asin(math.sqrt(expit((values - threshold) / blur).mean()))
+        if self.statistic == "cv":
+            return spread / (abs(values.mean()) or math.nan)
+        return spread if self.statistic == "sd" else float(values.mean())
+
+    def row(self, sample: Sample) -> Row:
+        """As `crushband stats` gives it."""
+        if self.exceeds is not None:
+            return statistics.exceedance_row(sample, self.metric, self.exceeds, LEVEL)
+        return next(statistics.metric_rows(sample, self.metric, LEVEL, [self.statistic]))
+
+    @property
+    def can_be_sharpened(self) -> bool:
+        return self.statistic in ("mean", "sd", "cv") and is_controlled(self.metric)
+
+    def sharpest_row(self, sample: Sample) -> Row:
+        """With control variates, if the campaign ran them."""
+        if self.can_be_sharpened and sample.contents.campaign.sampling.control_variates:
+            row = Controls(sample).row(self.metric, self.statistic, LEVEL)
+            if math.isfinite(row["estimate"]):
+                return row | {"note": "with control variates"}
+        return self.row(sample)
+
+    def quantity(self, case: Case) -> quantities.Quantity:
+        if self.exceeds is not None:
+            plain = Measure(self.metric, "", as_stress=self.as_stress)
+            passed = f"{plain.quantity(case).words} above {plain.shown(self.exceeds, case)}"
+            return quantities.Quantity(f"probability of {passed}", "%", 100.0)
+        found = quantities.quantity(self.metric, case, self.statistic)
+        if not self.as_stress:
+            return found
+        found = found._replace(words=found.words.replace("force", "stress"))
+        if self.statistic == "cv":
+            return found
+        return found._replace(
+            unit=case.units.stress if case.units else "", scale=case.stress_per_force
+        )
+
+    def shown(self, value: float, case: Case) -> str:
+        quantity = self.quantity(case)
+        return with_unit(wording.number(value * quantity.scale, 3), quantity.unit)
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text}{' ' * (unit != '%')}{unit}".strip()
+
+
+def spread_of(values: np.ndarray) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else 0.0

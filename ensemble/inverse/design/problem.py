@@ -1,0 +1,100 @@
+"""The wishes as a problem for the search, and how its budget of solves is shared out."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensemble.campaign.campaign import Campaign
+from ensemble.campaign.case import Case
+from ensemble.inverse.cheap import has_cheap_model
+from ensemble.inverse.design.brief import Brief
+from ensemble.inverse.design.wishes import Wish
+from ensemble.inverse.variables import Values
+from uq.errors import InputError
+from uq.unknowns import PER_ROW
+
+ROUNDS = 6
+POPULATION = 768
+"""Cheap specimens at each visit, for the tails and to remove the shared noise's own error."""
+_VISIT, _CHEAP = 24, 48
+_USUAL_BUDGET = 500
+_CONFIRMING_SHARE = 0.6
+_LEAST_CONFIRMING, _MOST_CONFIRMING = 32, 4000
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Solves in all, in a visit of the search, and in a confirming sample."""
+
+    total: int
+    visit: int
+    sizes: tuple[int, ...]
+
+
+def budget_of(brief: Brief, total: int | None) -> Budget:
+    probes = 0 if has_cheap_model(brief.case.settings) else len(brief.variables) + 1
+    tails = [each.margins.least_size(each.share) for each in brief.limits if each.share]
+    least, step = (1, 1) if brief.is_exact else (_whole(max([_LEAST_CONFIRMING, *tails])), PER_ROW)
+    if least > _MOST_CONFIRMING:
+        raise InputError(
+            f"design.limits: so small a chance takes {least:,} specimens to confirm, past the "
+            f"limit of {_MOST_CONFIRMING:,}; allow a larger one"
+        )
+    total = max(_USUAL_BUDGET, 2 * least) if total is None else total
+    if total < (needed := least + step * (probes + 2)):
+        raise InputError(
+            f"solves: this design takes at least {needed}, of which {least} confirm it; raise it"
+        )
+    if brief.is_exact:
+        return Budget(total, 1, (1,))
+    most = min(int(_CONFIRMING_SHARE * total), total - needed + least, _MOST_CONFIRMING)
+    most = max(least, most // PER_ROW * PER_ROW)
+    visit = (total - most) // (probes + ROUNDS) // PER_ROW * PER_ROW
+    sizes = sorted({min(_whole(each), most) for each in np.geomspace(least, most, 5)})
+    return Budget(total, min(max(visit, PER_ROW), _VISIT), tuple(sizes))
+
+
+def _whole(count: float) -> int:
+    return PER_ROW * math.ceil(count / PER_ROW - 1e-9)
+
+
+class Problem:
+    step = 0.02
+
+    def __init__(self, brief: Brief, budget: Budget) -> None:
+        self.brief, self.budget, self.variables = brief, budget, brief.variables
+        self.cheap_specimens = 1 if brief.is_exact else _CHEAP
+        for limit in brief.limits:
+            limit.sizes = budget.sizes
+
+    def campaign(self, values: Values, draw: int, count: int) -> Campaign:
+        """Each `draw` has specimens of its own, and none has those of the user's seed."""
+        seed = (self.brief.base.seed + 1 + draw) % 2**53
+        own = {"precision": None, "sampling.control_variates": False, "loading.snapshots": []}
+        return self.brief.base.with_settings(values | own | {"seed": seed, "realizations": count})
+
+    def campaigns(self, values: Values) -> list[Campaign]:
+        return [self.campaign(values, 0, self.budget.visit)]
+
+    def features(self, number: int, case: Case, force: np.ndarray) -> np.ndarray:
+        found = self.brief.measured(case, force)
+        return np.concatenate([each.features(force, found) for each in self.brief.wishes])
+
+    def residuals(self, values: Values, features: list[np.ndarray]) -> np.ndarray:
+        parts = [wish.residuals(own) for wish, own in self.by_wish(features[0])]
+        return np.concatenate(parts, axis=-1)
+
+    def by_wish(self, features: np.ndarray) -> Iterator[tuple[Wish, np.ndarray]]:
+        ends = np.cumsum([each.size for each in self.brief.wishes])
+        return zip(self.brief.wishes, np.split(features, ends[:-1], axis=-1), strict=True)
+
+    def is_true(self, features: np.ndarray) -> np.ndarray:
+        """Where every wish is predicted to be met, if too narrowly to confirm."""
+        return np.all([wish.is_true(own) for wish, own in self.by_wish(features)], axis=0)
+
+    def holds(self, features: np.ndarray, kind: type = Wish) -> np.ndarray:
+        """Where every wish of this kind is expected to be confirmed."""
+        found = [wish.holds(own) for wish, own in self.by_wish(features) if isinstance(wish, kind)]
+        return np.all([np.ones(features.shape[:-1], bool), *found], axis=0)

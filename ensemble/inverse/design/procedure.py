@@ -1,0 +1,147 @@
+"""A design, from a campaign's wishes to a campaign file and a report."""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+from distributed import Client
+from distributed.deploy import Cluster
+
+from ensemble.analysis.tables import caveats
+from ensemble.campaign.campaign import Campaign, mesh_path
+from ensemble.campaign.files import CampaignWarning
+from ensemble.campaign.plan import make_plan
+from ensemble.inverse.design.brief import Brief, read_brief
+from ensemble.inverse.design.confirmation import Confirmation, confirm
+from ensemble.inverse.design.findings import Design, findings, wish_table
+from ensemble.inverse.design.landscape import Landscape
+from ensemble.inverse.design.problem import POPULATION, ROUNDS, Problem, budget_of
+from ensemble.inverse.design.report import write_report
+from ensemble.inverse.files import write_campaign
+from ensemble.inverse.search import Search
+from ensemble.inverse.solves import Solves, solving
+from ensemble.inverse.variables import values_at
+from ensemble.running.resources import Resources
+from ensemble.threads import one_blas_thread
+from uq.errors import InputError
+
+_TOLERANCE = 0.5
+
+
+def design(
+    campaign: Campaign,
+    out: str | os.PathLike[str],
+    *,
+    solves: int | None = None,
+    client: Client | Cluster | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    wait: float | None = None,
+    progress: bool = True,
+) -> Design:
+    """Find what the campaign's [design] asks for, and write `out`/campaign.toml and report.html.
+
+    `solves` is the most finite element solves to spend, and the rest is as for `run`. Running
+    again resumes. A wish that cannot be met is no error: see `is_met` of the result.
+    """
+    if not isinstance(campaign, Campaign):
+        raise InputError("campaign: give a Campaign, as from Campaign.from_toml(path)")
+    where = Resources(client, workers, scheduler, None, wait)
+    found = execute(campaign, out, where, solves, progress)
+    for warning in found.warnings + found.findings[:1] * (not found.is_met):
+        warnings.warn(warning, CampaignWarning, stacklevel=2)
+    return found
+
+
+def execute(
+    campaign: Campaign,
+    out: str | os.PathLike[str],
+    resources: Resources,
+    budget: int | None,
+    progress: bool,
+) -> Design:
+    brief = read_brief(campaign)
+    problem = Problem(brief, budget_of(brief, budget))
+    middle = np.full(len(brief.variables), 0.5)
+    population = 0 if brief.is_exact else POPULATION
+    most = max(population, *problem.budget.sizes)
+    _doubts(
+        problem.campaign(values_at(brief.variables, middle), 0, most)
+    )  # are the draws in range?
+    with solving(out, resources, problem.budget.total, progress) as solves, one_blas_thread():
+        for note in brief.notes:
+            solves.say(f"note: {note}")
+        search = Search(problem, solves, middle, population)
+        point = _searched(problem, search, solves)
+        searching = solves.used
+        point, tries = _confirmed(problem, search, solves, point)
+        confirmed, land = tries[-1], Landscape(problem, search)
+        chosen = brief.base.with_settings(confirmed.values)
+        words = findings(problem, search, land, point, confirmed)
+        found = Design(
+            solves.folder,
+            confirmed.is_met,
+            confirmed.values,
+            _written(brief, chosen, solves.folder, words[0]),
+            wish_table(problem, confirmed),
+            {"search": searching, "confirm": solves.used - searching, "failed": solves.failed},
+            words,
+            _doubts(chosen) + caveats([confirmed.sample]),
+        )
+        write_report(found, problem, search, land, point, tries)
+    return found
+
+
+def _searched(problem: Problem, search: Search, solves: Solves) -> np.ndarray:
+    """The map is drawn again after the first visit, which tells how far off the cheap model is."""
+    reserve = problem.budget.sizes[-1]
+    search.probe(reserve)
+    for rounds in (1, ROUNDS - 1):
+        solves.say("Mapping the designs")
+        land = Landscape(problem, search)
+        land.rescale()
+        search.restart(land.choice())
+        point = search.run(rounds, _TOLERANCE, reserve)
+    return point
+
+
+def _confirmed(
+    problem: Problem, search: Search, solves: Solves, point: np.ndarray
+) -> tuple[np.ndarray, list[Confirmation]]:
+    """Two tries at most, so that luck passes a broken limit at most one time in twenty."""
+    tries: list[Confirmation] = []
+    for draw in (1, 2):
+        values = values_at(problem.variables, point)
+        tries.append(last := confirm(problem, solves, values, search.predict(point)[0], draw))
+        search.overrule(point, last.campaign, last.solved)
+        if last.is_met or draw == 2 or solves.left < problem.budget.sizes[0]:
+            break
+        moved = search.minimize(point)
+        is_same = problem.brief.is_exact and np.allclose(moved, point)
+        if is_same or not problem.holds(search.predict(moved)[0]):
+            break
+        point = moved
+    return point, tries
+
+
+def _doubts(campaign: Campaign) -> list[str]:
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", CampaignWarning)
+        make_plan(campaign)
+    return [str(each.message) for each in doubts if each.category is CampaignWarning]
+
+
+def _written(brief: Brief, chosen: Campaign, folder: Path, finding: str) -> Campaign:
+    if mesh := mesh_path(chosen):
+        chosen = chosen.with_settings({"mesh.file": _seen_from(folder, mesh)})
+    varied = ", ".join(each.name for each in brief.variables)
+    comment = f"The design chose {varied}; see report.html. {finding}"
+    return Campaign.from_toml(write_campaign(chosen, folder, comment))
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return file.resolve().as_posix()
