@@ -14,6 +14,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "arcp"},
     "no_cfunc_wrapper": True,
 }
+_njit: Any = numba.njit  # its stubs lack the options that keep compiling short
 
 _compile_timer = event.TimingListener()
 event.register("numba:compiler_lock", _compile_timer)
@@ -26,17 +27,17 @@ def seconds_compiling() -> float:
 
 def kernel(function: _Function) -> _Function:
     """Compile with Numba, cached on disk. Kernels free the GIL so a worker's heartbeat goes on."""
-    return _cached(function, numba.njit(nogil=True, **_OPTIONS)(function))
+    return _cached(function, _njit(nogil=True, **_OPTIONS)(function))
 
 
 def lean_kernel(function: _Function) -> _Function:
     """A kernel that creates no array. With no references to count, it compiles much sooner."""
-    return _cached(function, numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function))
+    return _cached(function, _njit(nogil=True, _nrt=False, **_OPTIONS)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """A part of a lean kernel, which only compiled code can call."""
-    compile_ = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    compile_ = _njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
     return cast(_Function, compile_(function))
 
 

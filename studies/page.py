@@ -125,6 +125,6 @@ def _scatter(results: Results) -> str:
 
 
 def _command(name: str, results: Results) -> list[object]:
-    status, length = results.status(), results.campaign.material.nonlocal_length
+    status, length = results.status(), samples_of(results)[0].case.material.nonlocal_length
     counts = len(status), status["finished"].sum(), status["failed"].sum()
     return [f"`crushband run {name}`", f"1/{1 / length:g}", *counts]

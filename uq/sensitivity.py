@@ -78,7 +78,8 @@ def sobol_indices(
         inverse = np.linalg.inv(r)
         # A fit can suit the sample and still be wild in the tails, which the indices integrate.
         scores = errors * (1 + (inverse**2).sum())
-        for column in np.flatnonzero(scores < 0.98 * best - 1e-12):  # ties go to the smaller basis
+        is_better = scores < 0.98 * best - 1e-12  # ties go to the smaller basis
+        for column in np.flatnonzero(is_better).tolist():
             best[column], result.error[column] = scores[column], errors[column]
             result.degree[column] = powers.sum(axis=1).max()
             fits[column] = _Fit(powers, q, inverse)
@@ -136,7 +137,7 @@ def _shares(fit: _Fit, output: np.ndarray, level: float) -> np.ndarray:
     members = np.hstack([involved & (involved.sum(axis=1, keepdims=True) == 1), involved])
     count, projection = len(output), fit.q.T @ output
     coefficients, residuals = fit.inverse[1:] @ projection, output - fit.q @ projection
-    freedom = count - len(fit.powers)
+    freedom = float(count - len(fit.powers))
     noise = max(residuals @ residuals / freedom, 1e-300)
     generator = np.random.default_rng(0)
     freedom /= _tail_weight(residuals)

@@ -20,10 +20,12 @@ _MISSING = 1e3  # the residual of a feature that does not exist
 
 
 class Problem(Protocol):
-    variables: Sequence[Variable]
     cheap_specimens: int
     step: float
     """Of finite differences, in the unit cube: large enough to see past a sample's roughness."""
+
+    @property
+    def variables(self) -> Sequence[Variable]: ...
 
     def campaigns(self, values: Values) -> list[Campaign]:
         """Each with one case and a fixed seed. Its `realizations` are those of a visit."""

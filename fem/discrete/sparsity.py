@@ -32,8 +32,8 @@ def element_entries(pattern: Pattern, dofs: np.ndarray) -> np.ndarray:
 def locate(pattern: Pattern, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Where the entries (rows, columns), or their mirror images, lie among the values."""
     found = np.empty(rows.shape, np.uint32)
-    flat = (np.ascontiguousarray(each, np.uint32).ravel() for each in (rows, columns))
-    _search(pattern.starts, pattern.columns, *flat, found.ravel())
+    rows, columns = (np.ascontiguousarray(each, np.uint32).ravel() for each in (rows, columns))
+    _search(pattern.starts, pattern.columns, rows, columns, found.ravel())
     return found
 
 

@@ -1,6 +1,6 @@
 """The numerical factorization, front by front, with SciPy's BLAS for the products."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _SET, _NEGATE, _SUBTRACT = (1, 0), (2, 0), (2, 1)  # α and β, as places among 
 
 def aligned(size: int, dtype: type) -> np.ndarray:
     """Zeros that start on a cache line."""
-    raw = np.zeros(size + 32, dtype)
+    raw: np.ndarray = np.zeros(size + 32, dtype)
     return raw[-raw.ctypes.data % 64 // raw.itemsize :][:size]
 
 
@@ -89,7 +89,7 @@ def _add_children(
     front: int,
     updates: np.ndarray,
     target: np.ndarray,
-    begin: int,
+    begin: int | np.intp,
     end: int,
     stride: int,
 ) -> None:
@@ -116,7 +116,7 @@ def _add_children(
 
 @inlined
 def _multiply(
-    work: Workspace, shape: tuple, a: tuple, b: tuple, c: tuple, factors: tuple, transposed: bool
+    work: Workspace, shape: tuple, a: tuple, b: tuple, c: tuple, factors: tuple, transposed: Any
 ) -> None:
     """c = α a b + β c. Each matrix is (address, stride), and `factors` index the constants."""
     sizes, item = work.sizes, work.constants.itemsize
@@ -131,7 +131,7 @@ def _multiply(
 
 
 @inlined
-def _matrix(array: np.ndarray, start: int, stride: int) -> tuple[int, int]:
+def _matrix(array: np.ndarray, start: int | np.intp, stride: int) -> tuple:
     return np.intp(array.ctypes.data) + start * array.itemsize, stride
 
 
@@ -175,10 +175,10 @@ def _set_update(
     sizes, lower, zero = work.sizes, work.letters.ctypes.data, work.constants.ctypes.data
     sizes[0], sizes[1], sizes[2], sizes[3] = height, width, stride, length
     size, minus = sizes.ctypes.data, zero + 2 * update.itemsize
-    l21, out = _matrix(work.panel, top, stride)[0], update.ctypes.data
+    whole, out = _matrix(work.panel, top, stride)[0], update.ctypes.data
     call(
         work.routines[SYRK],
-        (lower, lower + 1, size, size + 8, minus, l21, size + 16, zero, out, size + 24),
+        (lower, lower + 1, size, size + 8, minus, whole, size + 16, zero, out, size + 24),
     )
 
 

@@ -94,10 +94,9 @@ class ReducedModel:
             max(_SHEAR_MARGIN * mu.mean(), mu.max()),
             _LEAST_STIFFNESS * abs(at_rest),
         )
-        return Law(
-            *np.array(at_edges, "f4"),
-            np.column_stack([well.shape.x[:-1], well.shape.c.T]).astype("f4", order="C"),
-            *np.array(constants, "f4") / np.float32(unit),
+        pieces = np.column_stack([well.shape.x[:-1], well.shape.c.T]).astype("f4", order="C")
+        return Law._make(
+            [*np.array(at_edges, "f4"), pieces, *np.array(constants, "f4") / np.float32(unit)]
         )
 
 

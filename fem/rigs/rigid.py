@@ -11,7 +11,7 @@ from fem.material.well import well_of
 from fem.rigs.rig import Contact, Rig
 
 _PENALTY = 8.0  # the material's stiffness over the element size
-_GAP_TOLERANCE = 0.003  # element sizes
+_GAP_TOLERANCE = 0.003  # of the element size, or of the finest facet on top of a graded mesh
 
 
 def _facet_rule(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
@@ -47,6 +47,8 @@ class Ball(Contact):
         self._space, self._radius, self._least_penalty = space, rig.radius, penalty
         self._dofs = n * rig.top_facets[:, :, None] + np.arange(n)
         self._positions = space.nodes.T[rig.top_facets]
+        finest = np.ptp(self._positions, axis=1).max(axis=1).min()
+        self._gap_tolerance = _GAP_TOLERANCE * min(space.element_size, finest)
         points, weights = _facet_rule(n)
         self._shapes = facet_shapes(points)
         self._weights = np.abs(normals(self._positions[:, :n])[:, UP, None]) * weights
@@ -87,7 +89,7 @@ class Ball(Contact):
         pressure = self._touch(state)[0]
         gap_error = np.abs(pressure - self._multipliers).max() / self._penalty
         self._multipliers = pressure
-        if gap_error <= _GAP_TOLERANCE * self._space.element_size:
+        if gap_error <= self._gap_tolerance:
             return True
         self._penalty = min(2 * self._penalty, 100 * self._least_penalty)
         return False

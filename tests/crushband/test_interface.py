@@ -1,4 +1,5 @@
 import ast
+import graphlib
 
 import pytest
 
@@ -35,17 +36,33 @@ def test_a_missing_pymetis_is_no_mismatch_but_a_missing_numba_is():
     assert "numba missing" in versions.mismatches(ours, ours | {"numba": versions.MISSING})
 
 
+def imports_under(folder):
+    for file in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{each.name}" for each in node.names)
+            elif isinstance(node, ast.Import):
+                yield from (each.name for each in node.names)
+
+
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_run_one_way(package):
-    imported = set()
-    for file in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [node.module]
-                    if isinstance(node, ast.ImportFrom)
-                    else [n.name for n in node.names]
-                )
-                imported |= {name.split(".")[0] for name in names}
+    imported = {name.split(".")[0] for name in imports_under(ROOT / package)}
     assert imported & set(MAY_IMPORT) <= MAY_IMPORT[package] | {package}
     assert package not in ("fem", "uq") or not imported & {"dask", "distributed", "zarr"}
+
+
+@pytest.mark.parametrize("package", ["fem", "ensemble"])
+def test_imports_run_one_way_among_folders(package):
+    folders = {each.parent.name for each in (ROOT / package).glob("*/__init__.py")}
+    uses = {
+        folder: {
+            name.split(".")[1]
+            for name in imports_under(ROOT / package / folder)
+            if name.startswith(f"{package}.")
+        }
+        & folders - {folder}
+        for folder in folders
+    }
+    assert list(graphlib.TopologicalSorter(uses).static_order())
+    assert not uses.get("linear")

@@ -87,5 +87,5 @@ def test_a_sphere_follows_hertz():
     line = np.flatnonzero(np.isclose(places[:, 1:], [1, 0.5]).all(axis=1))
     line = line[np.argsort(places[line, 0])]
     pole, beside = np.interp([0.5, 0.5 + 2 * reach], places[line, 0], sinking[line])
-    assert 0 <= x[-1] - pole < 0.01 * rig.space.element_size
-    assert pole - beside == pytest.approx(reach**2 * (4 / 3 - np.sqrt(3) / np.pi), rel=0.05)
+    assert abs(x[-1] - pole) < 0.01 * half[0]
+    assert pole - beside == pytest.approx(reach**2 * (4 / 3 - np.sqrt(3) / np.pi), rel=0.02)

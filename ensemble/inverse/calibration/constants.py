@@ -64,8 +64,8 @@ def _variables(fitted: Fitted, points: np.ndarray) -> Iterator[Constant]:
             label, note = WEAK, "held by a bound"
         elif variable.name == "material.mu" and not model.is_tabulated:
             label, note = WEAK, "it rests on the assumed ratio of kappa to mu"
-        ends = map(variable.value, _interval(points[:, number]))
-        yield Constant(variable.name, label, variable.value(center[number]), *ends, note)
+        low, high = map(variable.value, _interval(points[:, number]))
+        yield Constant(variable.name, label, variable.value(center[number]), low, high, note)
 
 
 def _assumed(fitted: Fitted) -> Iterator[Constant]:

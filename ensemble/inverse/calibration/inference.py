@@ -126,6 +126,7 @@ def infer(model: Model, solves: Solves) -> Fitted:
         is_spent = solves.left - reserve < 2 * search.solves_per_visit
         if is_spent or not all(search.is_cheap) or _still_holds(search, point, before, scales):
             break
+    assert chain is not None
     doubtful = _with_doubt(model, hierarchy, chain, solves)
     fitted = Fitted(model, hierarchy, chain, doubtful, point, search.has_converged)
     return _centered(_adjusted(fitted, fit, search), fit, search)

@@ -54,7 +54,7 @@ class Model:
         units: Mapping[str, str],
         well: str,
         settings: Mapping[str, Any],
-        bounds: Mapping[str, Sequence[float]],
+        bounds: Mapping[str, Sequence[float | str]],
     ) -> None:
         require_choice("well", well, WELLS)
         self.series, self.units, self.is_tabulated = series, dict(units), well == "tabulated"

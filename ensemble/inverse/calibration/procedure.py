@@ -60,7 +60,7 @@ def model_of(
     cases: Sequence[int],
     well: str,
     settings: Mapping[str, Any],
-    bounds: Mapping[str, Sequence[float]],
+    bounds: Mapping[str, Sequence[float | str]],
 ) -> Model:
     series, units = read_series(stores, cases, settings)
     cautions.require_compression(series)

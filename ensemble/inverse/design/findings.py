@@ -56,7 +56,8 @@ def wish_table(problem: Problem, confirmed: Confirmation) -> pd.DataFrame:
 
 def reached(wish: Wish, verdict: Verdict, case: Case) -> str:
     quantity = wish.quantity(case)
-    middle, _, ends = wording.interval(*(quantity.scale * x for x in verdict[:3])).partition(" ")
+    estimate, lower, upper = (quantity.scale * each for each in verdict[:3])
+    middle, _, ends = wording.interval(estimate, lower, upper).partition(" ")
     return f"{with_unit(middle, quantity.unit)} {ends}".strip()
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,11 @@ class Problem:
     def campaign(self, values: Values, draw: int, count: int) -> Campaign:
         """Each `draw` has specimens of its own, and none has those of the user's seed."""
         seed = (self.brief.base.seed + 1 + draw) % 2**53
-        own = {"precision": None, "sampling.control_variates": False, "loading.snapshots": []}
+        own: dict[str, Any] = {
+            "precision": None,
+            "sampling.control_variates": False,
+            "loading.snapshots": [],
+        }
         return self.brief.base.with_settings(values | own | {"seed": seed, "realizations": count})
 
     def campaigns(self, values: Values) -> list[Campaign]:
