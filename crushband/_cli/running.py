@@ -54,11 +54,11 @@ def run(
     if dry_run:
         queue = where.queue
         plan = runner.checked_plan(chosen)
-        table = cost.costs(plan)
+        table = cost.costs(plan, where.bytes_per_worker)
         print_frame(table)
         print(cost.total(table, queue.jobs * queue.cores if queue else workers))
         if queue:
-            queue.check_memory(cost.peak_memory(plan))
+            queue.check_memory(cost.least_memory(plan))
             print(f"\n{queue.jobs} jobs of:\n{queue.script(chosen.name)}")
         return
     out = out or re.sub(r"\.toml$", "", Path(campaign).name) + ".zarr"

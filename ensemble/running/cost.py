@@ -1,25 +1,34 @@
 """What a campaign will cost, fitted to the benchmarks. Good to a factor of two."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from ensemble.campaign.case import Case
 from ensemble.campaign.plan import Plan
 from ensemble.running.cluster import default_workers
-from fem.nonlinear.choice import peak_bytes
+from fem.nonlinear.choice import choose, peak_bytes
 
-_SECONDS_PER_STEP = 0.015  # at 9,539 unknowns
-_GROWTH = 1.45
-_AMG_FACTOR = 15
+# By dimensions.
+_UNKNOWNS = {2: 9_539, 3: 15_468}
+_SECONDS_PER_STEP = {2: 0.009, 3: 0.05}  # with that many unknowns
+_GROWTH = {2: 1.4, 3: 1.7}
+_AMG_FACTOR = {2: 15, 3: 10}
 _MEDIUM_FACTOR = 4
 
 
-def peak_memory(plan: Plan) -> float:
-    return max(map(case_memory, plan.cases))
+def peak_memory(plan: Plan, allowed: float = math.inf) -> float:
+    return max(case_memory(case, allowed) for case in plan.cases)
 
 
-def costs(plan: Plan) -> pd.DataFrame:
-    """One row per case, for all of its realizations on one core."""
+def least_memory(plan: Plan) -> float:
+    """What a worker must have, since `auto` gives way to the smaller solver."""
+    return peak_memory(plan, allowed=0)
+
+
+def costs(plan: Plan, allowed: float = math.inf) -> pd.DataFrame:
+    """One row per case, for all of its realizations on one core with `allowed` bytes."""
     count = plan.campaign.realizations
     rows = [
         case.values
@@ -27,8 +36,9 @@ def costs(plan: Plan) -> pd.DataFrame:
             "realizations": count,
             "unknowns": case.geometry.unknowns,
             "output_points": len(case.stations),
-            "core_seconds": round(count * _seconds(case)),
-            "memory_MB": round(case_memory(case) / 1e6),
+            "solver": _solver(case, allowed),
+            "core_seconds": round(count * _seconds(case, allowed)),
+            "memory_MB": round(case_memory(case, allowed) / 1e6),
             "disk_MB": round(count * _disk(case) / 1e6, 2),
         }
         for case in plan.cases
@@ -48,22 +58,32 @@ def total(table: pd.DataFrame, workers: int | None) -> str:
     )
 
 
-def case_memory(case: Case) -> float:
+def case_memory(case: Case, allowed: float) -> float:
     """A worker's peak bytes while it solves one realization."""
-    solver = "amg" if case.settings.solver.linear == "amg" else "cholesky"
-    return peak_bytes(solver, case.geometry.unknowns * (1.5 if case.has_medium else 1))
+    return peak_bytes(_solver(case, allowed), _unknowns(case), case.geometry.dimensions)
 
 
-def _seconds(case: Case) -> float:
-    solver = case.settings.solver
-    moves = np.abs(np.diff(case.stations)) / (solver.max_step * case.geometry.height)
-    per_step = _SECONDS_PER_STEP * (case.geometry.unknowns / 9539) ** _GROWTH
-    per_step *= _AMG_FACTOR if solver.linear == "amg" else 1
+def _unknowns(case: Case) -> float:
+    return case.geometry.unknowns * (1.5 if case.has_medium else 1)
+
+
+def _solver(case: Case, allowed: float) -> str:
+    asked = case.settings.solver.linear
+    return choose(_unknowns(case), case.geometry.dimensions, allowed) if asked == "auto" else asked
+
+
+def _seconds(case: Case, allowed: float) -> float:
+    n, longest = case.geometry.dimensions, case.settings.solver.max_step * case.geometry.height
+    per_step = _SECONDS_PER_STEP[n] * (case.geometry.unknowns / _UNKNOWNS[n]) ** _GROWTH[n]
+    per_step *= _AMG_FACTOR[n] if _solver(case, allowed) == "amg" else 1
     per_step *= _MEDIUM_FACTOR if case.has_medium else 1
-    return float(np.ceil(moves - 1e-6).sum() * (per_step + 0.001))
+    return float(
+        np.ceil(np.abs(np.diff(case.stations)) / longest - 1e-6).sum() * (per_step + 0.001)
+    )
 
 
 def _disk(case: Case) -> float:
-    vertices, snapshots = len(case.geometry.points), len(case.snapshot_steps)
-    fields = 4 * vertices * bool(snapshots) + snapshots * (3 * vertices + len(case.geometry.cells))
-    return 4 * fields + 12 * len(case.stations)
+    geometry, snapshots = case.geometry, len(case.snapshot_steps)
+    vertices = len(geometry.points)
+    snapshot = (geometry.dimensions + 1) * vertices + len(geometry.cells)
+    return 4 * (4 * vertices * bool(snapshots) + snapshots * snapshot) + 12 * len(case.stations)

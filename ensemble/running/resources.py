@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
+from dask.utils import parse_bytes
 from distributed import Client
 from distributed.deploy import Cluster
 
@@ -62,6 +63,15 @@ class Resources:
         given = getattr(self.client, "cluster", self.client)
         has_queue = self.queue is not None or hasattr(given, "job_cls")  # dask-jobqueue's clusters
         return self.wait if self.wait is not None else 86_400 if has_queue else 30
+
+    @property
+    def bytes_per_worker(self) -> float:
+        """What a solve may plan on, as far as that is known before connecting."""
+        if self.queue:
+            return cluster.USABLE_MEMORY * parse_bytes(self.queue.memory) / self.queue.cores
+        if self.client or self.scheduler:
+            return math.inf
+        return cluster.USABLE_MEMORY * cluster.MEMORY_LIMIT / (self.workers or 1)
 
     @contextmanager
     def held(self, bytes_per_solve: float = 0, solves: float = math.inf) -> Iterator["Resources"]:

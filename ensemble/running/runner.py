@@ -17,7 +17,7 @@ from ensemble.campaign.plan import Plan, make_plan, uncertain_keys
 from ensemble.running import cluster
 from ensemble.running.backlog import Backlog
 from ensemble.running.catching_up import catch_up
-from ensemble.running.cost import peak_memory
+from ensemble.running.cost import least_memory, peak_memory
 from ensemble.running.dispatch import Work
 from ensemble.running.pump import pump
 from ensemble.running.resources import Resources
@@ -84,7 +84,7 @@ def execute(
             return
         kinds = sorted({(case.geometry.dimensions, case.has_medium) for case in plan.cases})
         solving = Work(work, _name, _lost, _failed, prepare=partial(warm, kinds))
-        with held.open(campaign.name, memory, backlog.total) as site:
+        with held.open(campaign.name, least_memory(plan), backlog.total) as site:
             pump(site, solving, _Realizations(plan, writer, backlog), progress, signals)
 
 

@@ -45,7 +45,7 @@ def run_job(job: Job) -> Record:
     if differences := versions.mismatches(job.versions, versions.installed()):
         raise UnfitWorker(f"a worker joined with {differences}; install the same versions on it")
     memory, threads = _allowance()
-    if (needed := case_memory(job.case)) > memory:
+    if (needed := case_memory(job.case, memory)) > memory:
         raise UnfitWorker(
             f"a worker may use {memory / 1e6:.0f} MB, and a solve on this mesh takes about "
             f"{needed / 1e6:.0f} MB; start fewer workers, or give them more memory"

@@ -10,23 +10,27 @@ from fem.linear.cholesky import Cholesky
 from fem.linear.multigrid import Multigrid
 from fem.rigs.rig import Rig
 
-
-def peak_bytes(solver: str, unknowns: float) -> float:
-    """A solve's peak memory, fitted to `benchmarks/scaling.py`."""
-    per_unknown = 90 * math.log2(unknowns) if solver == "cholesky" else 2650
-    return 220e6 + per_unknown * unknowns
+_IDLE_WORKER = 370e6  # bytes, with Dask loaded and the kernels just compiled
 
 
-def choose(unknowns: int, memory: float) -> str:
-    """Cholesky is the faster at every measured size, so only memory can rule it out.
+def peak_bytes(solver: str, unknowns: float, dimensions: int) -> float:
+    """A worker's peak memory in a solve, fitted to `benchmarks/scaling.py`."""
+    if solver == "amg":
+        per_unknown = {2: 2650.0, 3: 4800.0}[dimensions]
+    else:
+        per_unknown = 80 * math.log2(unknowns) if dimensions == 2 else 171 * unknowns ** (1 / 3)
+    return _IDLE_WORKER + per_unknown * unknowns
 
-    By the present fits it is also the smaller, on every mesh that a campaign accepts.
-    """
-    direct = peak_bytes("cholesky", unknowns)
-    return "amg" if direct > max(memory, peak_bytes("amg", unknowns)) else "cholesky"
+
+def choose(unknowns: float, dimensions: int, memory: float) -> str:
+    """Cholesky is the faster at every measured size, so only memory can rule it out."""
+    direct, iterative = (peak_bytes(name, unknowns, dimensions) for name in ("cholesky", "amg"))
+    return "amg" if direct > max(memory, iterative) else "cholesky"
 
 
 def linear_solver(name: str, rig: Rig, free: np.ndarray, memory: float) -> LinearSolver:
-    if (choose(rig.space.size, memory) if name == "auto" else name) == "cholesky":
+    if name == "auto":
+        name = choose(rig.space.size, rig.space.dimensions, memory)
+    if name == "cholesky":
         return Cholesky(rig.space.pattern, rig.space.fronts, not rig.needs_double_precision)
     return Multigrid(rig.space.pattern, coarsening(rig.space), free)

@@ -174,3 +174,13 @@ def test_a_sharper_statistic_stands_beside_the_plain_one(cli, swept_store):
     names = {"sd", "controlled_sd", "controlled_mean", "P(> 4)", "controlled_P(> 4)"}
     assert set(pd.read_csv(io.StringIO(rows))["statistic"]) == names
     assert re.search("mean +controlled_mean", cli(*query)[1])
+
+
+@pytest.mark.parametrize(
+    ("memory", "code", "says"), [("16GB", 0, "cholesky"), ("4GB", 0, "amg"), ("1GB", 2, "need")]
+)
+def test_a_dry_run_picks_the_solver_that_fits_a_job(cli, tmp_path, memory, code, says):
+    cube = {"specimen.dimensions": 3, "material.nonlocal_length": 1 / 24}
+    (tmp_path / "cluster.toml").write_text(f'cores = 1\nmemory = "{memory}"')
+    found = cli("run", saved(tiny(cube), tmp_path), "--cluster", "cluster.toml", "--dry-run")
+    assert found[0] == code and says in found[1] + found[2]

@@ -96,8 +96,8 @@ def test_multigrid_needs_few_iterations_with_two_phases():
 
 
 @pytest.mark.parametrize(
-    ("amg_bytes", "memory", "chosen"), [(1, 9, "cholesky"), (1, 2, "amg"), (7, 2, "cholesky")]
+    ("unknowns", "dimensions", "memory", "chosen"),
+    [(368_572, 3, 16e9, "cholesky"), (368_572, 3, 4e9, "amg"), (362_003, 2, 1e8, "cholesky")],
 )
-def test_auto_takes_multigrid_only_to_fit_in_memory(monkeypatch, amg_bytes, memory, chosen):
-    monkeypatch.setattr(choice, "peak_bytes", lambda name, _: amg_bytes if name == "amg" else 5)
-    assert choice.choose(10_000, memory) == chosen
+def test_auto_takes_multigrid_only_to_fit_in_memory(unknowns, dimensions, memory, chosen):
+    assert choice.choose(unknowns, dimensions, memory) == chosen

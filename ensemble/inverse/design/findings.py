@@ -133,8 +133,8 @@ def _limits(problem: Problem, land: Landscape, case: Case) -> Iterator[str]:
     for wish, cost in costs if len(costs) > 1 else ():
         rest = np.where(np.isfinite(total), total - cost, np.inf)
         if isinstance(wish, Limit) and rest.min() < rest[total.argmin()] - _NOTABLE:
-            count, words = wish.sizes[-1], wish.quantity(case).words
-            margin = f", with the margin that {count} specimens need to confirm it," * (count > 1)
+            margin = ", with the margin that confirming it needs," * (not problem.brief.is_exact)
+            words = wish.quantity(case).words
             yield f"The limit on the {words}{margin} stops it from doing better."
 
 
