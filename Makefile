@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 STUDIES := baseline disorder patterns length-ratio structural-scale strong-disorder cycles \
-	indentation indentation-cycle gallery map
+	indentation indentation-cycle gallery map plane-strain
 
 .PHONY: demo test lint studies
 

@@ -66,7 +66,7 @@ def run(python: str, solver: str, problem: dict) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dimensions", type=int, choices=[2, 3], default=2)
-    parser.add_argument("--steps", type=int, default=10, help="that the peers take in 3D")
+    parser.add_argument("--steps", type=int, default=40, help="that the peers take in 3D")
     ladder = [1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-9]
     parser.add_argument("--tolerances", type=float, nargs="+", default=ladder)
     parser.add_argument("--fenics-python", default="/usr/bin/python3")

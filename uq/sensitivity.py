@@ -140,7 +140,7 @@ def _shares(fit: _Fit, output: np.ndarray, level: float) -> np.ndarray:
     freedom = float(count - len(fit.powers))
     noise = max(residuals @ residuals / freedom, 1e-300)
     generator = np.random.default_rng(0)
-    freedom /= _tail_weight(residuals)
+    freedom = max(freedom / _tail_weight(residuals), 0.2)  # below that, chi-square draws underflow
     inflations = freedom / generator.chisquare(freedom, (_DRAWS, 1))
     # The noise may be larger where the inputs are extreme, so each specimen's own miss counts too.
     misses = residuals / np.maximum(1 - (fit.q**2).sum(axis=1), 1e-3)
