@@ -23,7 +23,7 @@ _CURVES_AT_ONCE = 2000
 
 def progress(contents: Contents) -> pd.DataFrame:
     rows = []
-    for number, planned in enumerate(contents.raw["planned"].values):
+    for number, planned in enumerate(contents.planned):
         done = np.flatnonzero(contents.status[number] != PENDING)
         rows.append(
             {"case": number, **swept(contents.cases[number])}

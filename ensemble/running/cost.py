@@ -12,9 +12,9 @@ from fem.nonlinear.choice import choose, peak_bytes
 
 # By dimensions.
 _UNKNOWNS = {2: 9_539, 3: 15_468}
-_SECONDS_PER_STEP = {2: 0.009, 3: 0.05}  # with that many unknowns
-_GROWTH = {2: 1.4, 3: 1.7}
-_AMG_FACTOR = {2: 15, 3: 10}
+_SECONDS_PER_STEP = {2: 0.009, 3: 0.08}  # with that many unknowns
+_GROWTH = {2: 1.55, 3: 1.8}
+_AMG_SECONDS_PER_STEP, _AMG_GROWTH = {2: 0.2, 3: 0.6}, 1.3
 _MEDIUM_FACTOR = 4
 
 
@@ -75,7 +75,8 @@ def _solver(case: Case, allowed: float) -> str:
 def _seconds(case: Case, allowed: float) -> float:
     n, longest = case.geometry.dimensions, case.settings.solver.max_step * case.geometry.height
     per_step = _SECONDS_PER_STEP[n] * (case.geometry.unknowns / _UNKNOWNS[n]) ** _GROWTH[n]
-    per_step *= _AMG_FACTOR[n] if _solver(case, allowed) == "amg" else 1
+    if _solver(case, allowed) == "amg":
+        per_step = _AMG_SECONDS_PER_STEP[n] * (case.geometry.unknowns / _UNKNOWNS[n]) ** _AMG_GROWTH
     per_step *= _MEDIUM_FACTOR if case.has_medium else 1
     return float(
         np.ceil(np.abs(np.diff(case.stations)) / longest - 1e-6).sum() * (per_step + 0.001)

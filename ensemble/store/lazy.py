@@ -41,7 +41,7 @@ class _CheckedArray(BackendArray):
                 values[place], damage = inspection.rows.read(name, case, rows[0])
                 refuse(inspection, damage)
             else:
-                values[place] = _whole(inspection, name, case)
+                values[place] = whole(inspection, name, case)
         picked = (slice(None) if each.ndim else 0 for each in leading)
         return values[*picked, *key[len(leading) :], ...]
 
@@ -56,7 +56,7 @@ def as_dataset(inspection: Inspection) -> xr.Dataset:
         if name == "status":
             values = inspection.rows.status
         elif len(array.shape) == 1:
-            values = _whole(inspection, name)
+            values = whole(inspection, name)
         else:
             values = indexing.LazilyIndexedArray(_CheckedArray(inspection, name))
         variables[array.name] = xr.Variable(array.dims, values, array.attrs)
@@ -65,7 +65,7 @@ def as_dataset(inspection: Inspection) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs).set_coords(coordinates)
 
 
-def _whole(inspection: Inspection, name: str, *case: int) -> Any:
+def whole(inspection: Inspection, name: str, *case: int) -> Any:
     values = inspection.cases.read(name, *case)
     if values is None:
         refuse(inspection, inspection.cases.damage)

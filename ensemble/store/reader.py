@@ -72,6 +72,11 @@ class Contents:
         return cases
 
     @property
+    def planned(self) -> np.ndarray:
+        """Read without `raw`, since building a dataset makes xarray import Dask's arrays."""
+        return lazy.whole(self._inspection, "planned")
+
+    @property
     def swept_keys(self) -> list[str]:
         return list(self.cases[0].values if self.is_measured else self.campaign.sweep)
 
