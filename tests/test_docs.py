@@ -10,6 +10,7 @@ import typer
 import crushband
 from crushband._cli import app
 from ensemble.campaign.messages import known_keys
+from ensemble.inverse.design.brief import read_brief
 from ensemble.running import cluster
 from ensemble.store import layout
 from tests.support import ROOT
@@ -46,6 +47,8 @@ def test_the_examples_run(cli, client, tmp_path, monkeypatch):
 def test_the_example_campaigns_are_valid(cli):
     files = list(ROOT.glob("examples/*.toml"))
     assert files and all(cli("run", file, "--dry-run")[0] == 0 for file in files)
+    designs = [crushband.Campaign.from_toml(file) for file in ROOT.glob("examples/design/*.toml")]
+    assert designs and all(read_brief(each).wishes for each in designs)
 
 
 def test_the_reference_is_complete():
@@ -67,7 +70,9 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
             if anchor:
                 titles = re.findall("^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
-                assert anchor in [title.lower().replace(" ", "-") for title in titles], (
+                assert anchor in [
+                    re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles
+                ], (
                     page,
                     anchor,
                 )
