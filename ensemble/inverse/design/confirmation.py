@@ -9,7 +9,7 @@ from ensemble.analysis.samples import Sample
 from ensemble.campaign.campaign import Campaign
 from ensemble.inverse.cheap import has_cheap_model
 from ensemble.inverse.design.problem import Problem
-from ensemble.inverse.design.wishes import MET, REACHED, Limit, Target, Verdict
+from ensemble.inverse.design.wishes import MET, MISSED, REACHED, Limit, Target, Verdict
 from ensemble.inverse.solves import Solved, Solves
 from ensemble.inverse.variables import Values
 from uq.errors import InputError
@@ -31,7 +31,7 @@ class Confirmation:
 def confirm(
     problem: Problem, solves: Solves, values: Values, predicted: np.ndarray, draw: int
 ) -> Confirmation:
-    """The sample's size is set by the prediction and by the targets' widths, never by a verdict."""
+    """The prediction and the targets' widths set the size. Only a miss ends it early."""
     sizes = [each for each in problem.budget.sizes if each <= solves.left]
     limits = [(w, own) for w, own in problem.by_wish(predicted) if isinstance(w, Limit)]
     # One size up, since the prediction is itself uncertain. A second try takes all that is left.
@@ -43,7 +43,7 @@ def confirm(
     for size in sizes:
         solves.say(f"Confirming on {size} fresh finite element specimens")
         found = _judged(problem, solves, values, draw, size)
-        if _is_sharp(problem, found):
+        if _is_sharp(problem, found) or any(each.verdict == MISSED for each in found.verdicts):
             break
     return found
 
