@@ -1,6 +1,7 @@
 """A worker's side of a task. It imports little, so that it can report before anything is slow."""
 
 import pickle
+import threading
 from collections import Counter
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,7 @@ from distributed.utils import sync
 
 _taken: Counter[str] = Counter()  # by worker, since several may share a process
 _ready_for: dict[str, str] = {}
+_last_done: dict[int, str] = {}  # by thread
 
 
 def attempt(topic: str, key: str, payload: bytes) -> Any:
@@ -27,11 +29,14 @@ def attempt(topic: str, key: str, payload: bytes) -> Any:
 
     _taken[worker.address] += 1
     is_first = _taken[worker.address] <= worker.state.nthreads
-    report("started", key=key, is_first=is_first, lifetime=worker.lifetime)
+    after = _last_done.pop(threading.get_ident(), None)
+    report("started", key=key, is_first=is_first, lifetime=worker.lifetime, after=after)
     work, item, prepare = pickle.loads(payload)
     if _ready_for.get(worker.address) != topic:
         if prepare:
             prepare(report)
         _ready_for[worker.address] = topic
         report("ready")
-    return work(item)
+    result = work(item)
+    _last_done[threading.get_ident()] = key
+    return result

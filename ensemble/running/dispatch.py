@@ -162,6 +162,10 @@ class Dispatcher:
             worker, key = event["worker"], event.get("key", "")
             if event["stage"] != "started" or worker not in self.staff.stages:
                 self.staff.stages[worker] = event["stage"]
+            # A result that dies unfetched with its worker is the next task's fault, not its own.
+            done = self._tickets.get(event.get("after", ""))
+            if done and done.current and done.current.worker == worker:
+                done.current = None
             if (ticket := self._tickets.get(key)) is None:
                 continue
             if ticket.current:

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import time
 
 import numpy as np
 import psutil
@@ -14,6 +15,7 @@ from distributed import Client
 import crushband
 from ensemble import versions
 from ensemble.running import cluster, tickets
+from ensemble.running.fetching import Fetcher
 from ensemble.running.runner import Resources, execute
 from ensemble.running.task import run_job
 from ensemble.threads import one_blas_thread
@@ -106,6 +108,11 @@ def test_a_specimen_that_kills_every_worker_is_recorded_as_lost(tmp_path, monkey
     def fatal(job):
         return os._exit(1) if job.index == 1 else run_job(job)
 
+    def fetch_late(self, keys, start=Fetcher.start):
+        time.sleep(0.5)  # so that the first result dies with its worker, blamelessly
+        start(self, keys)
+
+    monkeypatch.setattr(Fetcher, "start", fetch_late)
     monkeypatch.setattr(tickets, "MOST_TRIES", 2)
     with cluster.embedded(1) as client:
         client.cluster.scheduler.allowed_failures = 0
