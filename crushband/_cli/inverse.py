@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import crushband
-from crushband._cli.output import print_columns, tell
+from crushband._cli.output import Changes, print_columns, tell
 from crushband._cli.resources import Cluster, Scheduler, Wait, Workers, resources_from
 
 NOT_MET = 4
@@ -56,9 +56,7 @@ def calibrate(
 def design(
     campaign: Annotated[str, Argument(help="A campaign file with a [design] table.")],
     out: Out,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
-    ] = None,
+    settings: Changes = None,
     solves: Solves = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

@@ -22,6 +22,9 @@ class Format(StrEnum):
 
 
 Store = Annotated[str, typer.Argument(help="A store's folder or URL.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
+]
 Formatted = Annotated[Format, typer.Option("--format", help="How to print.")]
 Level = Annotated[float, typer.Option(help="Confidence level.")]
 Controlled = Annotated[

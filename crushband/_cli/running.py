@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 import crushband
-from crushband._cli.output import print_columns, print_frame, tell, tell_caveats
+from crushband._cli.output import Changes, print_columns, print_frame, tell, tell_caveats
 from crushband._cli.querying import print_status
 from crushband._cli.resources import Cluster, Scheduler, Wait, Workers, resources_from
 
@@ -37,9 +37,7 @@ def run(
     workers: Workers = None,
     scheduler: Scheduler = None,
     cluster: Cluster = None,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
-    ] = None,
+    settings: Changes = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Solve failures again.")] = False,
     wait: Wait = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the cost, and stop.")] = False,

@@ -45,6 +45,14 @@ def draw_inputs(campaign: Campaign, count: int) -> np.ndarray:
 
 def make_plan(campaign: Campaign) -> Plan:
     """Raises `InputError` for what cannot run, and warns of what may mislead."""
+    plan = quiet_plan(campaign)
+    for doubt in doubts(campaign, plan.cases):
+        warnings.warn(doubt, CampaignWarning, stacklevel=3)
+    return plan
+
+
+def quiet_plan(campaign: Campaign) -> Plan:
+    """For a campaign of trial values, whose doubts are not the user's."""
     points = sweep_points(campaign)
     settings = [fixed(campaign, values) for values in points]
     recipes, build = [geometry.recipe(each) for each in settings], functools.cache(geometry.build)
@@ -54,8 +62,6 @@ def make_plan(campaign: Campaign) -> Plan:
         check_case(case)
         _check_samples(case)
         _check_draws(case, uncertain_keys(campaign), inputs)
-    for doubt in doubts(campaign, cases):
-        warnings.warn(doubt, CampaignWarning, stacklevel=3)
     return Plan(campaign, cases, inputs)
 
 

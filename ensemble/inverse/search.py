@@ -6,7 +6,6 @@ from typing import Protocol
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.stats import qmc
 
 from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
@@ -66,15 +65,15 @@ class Search:
         self._corrections = [Correction(not each) for each in self.is_cheap]
         self._cheap: dict[tuple[bytes, int, int], np.ndarray] = {}
 
-    def run(self, rounds: int, tolerance: float, reserve: int = 0, scan: int = 0) -> np.ndarray:
+    def run(self, rounds: int, tolerance: float, reserve: int = 0) -> np.ndarray:
         """The best point found in at most `rounds` visits that leave `reserve` solves unspent.
 
         It has converged once the corrected model promises to lower the cost by less than
-        `tolerance`. `scan` is the number of points over the whole cube to try first.
+        `tolerance`.
         """
         reach = 1.0 if all(self.is_cheap) else 0.3
         self.probe(reserve)
-        point = self.minimize(self.start, reach, scan)
+        point = self.minimize(self.start, reach)
         for _ in range(rounds):
             if self.solves.left - reserve < self.solves_per_visit:
                 break
@@ -86,7 +85,7 @@ class Search:
             if not np.isfinite(best.cost):
                 point = (point + self.start) / 2
                 continue
-            point = self.minimize(best.point, reach, scan)
+            point = self.minimize(best.point, reach)
             if self.cost(best.point) - self.cost(point) < tolerance:
                 self.has_converged = True
                 break
@@ -134,15 +133,11 @@ class Search:
         """A step for each variable that stays inside the cube."""
         return np.where(point + self.problem.step <= 1, self.problem.step, -self.problem.step)
 
-    def minimize(self, start: np.ndarray, reach: float = 1.0, scan: int = 0) -> np.ndarray:
+    def minimize(self, start: np.ndarray, reach: float = 1.0) -> np.ndarray:
         """The best point of the corrected model within `reach` of `start`, with no new solves."""
         if not len(start):
             return start
         lower, upper = np.maximum(start - reach, 0), np.minimum(start + reach, 1)
-        if scan:
-            spread = qmc.Halton(len(start), rng=0).random(scan)
-            inside = spread[((spread >= lower) & (spread <= upper)).all(axis=1)]
-            start = min([start, *inside], key=self.cost)
 
         def jacobian(point: np.ndarray) -> np.ndarray:
             here, steps = self.residuals(point), self.steps(point)
@@ -156,7 +151,7 @@ class Search:
     def visit(self, point: np.ndarray) -> Visit:
         """Solve every campaign at this point, and learn from it."""
         solved = [self._solve(point, number) for number in range(len(self.is_cheap))]
-        is_usable = all(len(each.rows) > len(each.messages) for each in solved)
+        is_usable = all(each.is_usable for each in solved)
         cost = self.cost(point) if is_usable else np.inf
         self.visits.append(Visit(point, solved, self.predict(point) if is_usable else [], cost))
         return self.visits[-1]
@@ -186,7 +181,7 @@ class Search:
     def _solve(self, point: np.ndarray, number: int) -> Solved:
         campaign = self._campaigns(point)[number]
         solved = self.solves.run(campaign)
-        if len(solved.rows) > len(solved.messages):
+        if solved.is_usable:
             self._corrections[number].add(point, self._gap(point, number, campaign, solved))
         return solved
 

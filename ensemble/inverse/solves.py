@@ -33,6 +33,11 @@ class Solved:
     messages: list[str]
     """One for each realization that failed."""
 
+    @property
+    def is_usable(self) -> bool:
+        """Whether most of them finished."""
+        return len(self.rows) > len(self.messages)
+
 
 class Solves:
     """A store is named after its campaign, so the same command finds its solves and goes on.

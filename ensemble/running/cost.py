@@ -74,13 +74,14 @@ def _solver(case: Case, allowed: float) -> str:
 
 def _seconds(case: Case, allowed: float) -> float:
     n, longest = case.geometry.dimensions, case.settings.solver.max_step * case.geometry.height
-    per_step = _SECONDS_PER_STEP[n] * (case.geometry.unknowns / _UNKNOWNS[n]) ** _GROWTH[n]
+    size = case.geometry.unknowns / _UNKNOWNS[n]
     if _solver(case, allowed) == "amg":
-        per_step = _AMG_SECONDS_PER_STEP[n] * (case.geometry.unknowns / _UNKNOWNS[n]) ** _AMG_GROWTH
+        per_step = _AMG_SECONDS_PER_STEP[n] * size**_AMG_GROWTH
+    else:
+        per_step = _SECONDS_PER_STEP[n] * size ** _GROWTH[n]
     per_step *= _MEDIUM_FACTOR if case.has_medium else 1
-    return float(
-        np.ceil(np.abs(np.diff(case.stations)) / longest - 1e-6).sum() * (per_step + 0.001)
-    )
+    steps = np.ceil(np.abs(np.diff(case.stations)) / longest - 1e-6).sum()
+    return float(steps * (per_step + 0.001))
 
 
 def _disk(case: Case) -> float:

@@ -1,7 +1,6 @@
 """A campaign's [design] table, read and checked."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,8 +10,8 @@ import numpy as np
 from ensemble.analysis.samples import MetricOptions
 from ensemble.campaign.campaign import Campaign, beside, flatten, is_numeric_physics
 from ensemble.campaign.case import Case
-from ensemble.campaign.files import CampaignWarning
-from ensemble.campaign.plan import make_plan
+from ensemble.campaign.doubts import doubts
+from ensemble.campaign.plan import quiet_plan
 from ensemble.inverse.cheap import case_of
 from ensemble.inverse.design.margins import Margins
 from ensemble.inverse.design.measures import AT_A_PLACE, STATISTICS, Measure
@@ -121,22 +120,21 @@ def _middle_case(base: Campaign, variables: list[Variable]) -> Case:
                     f"{each.name}: only numbers of the material, grading, heterogeneity, scatter "
                     "or indenter can vary"
                 )
-            with warnings.catch_warnings(record=True) as doubts:
-                warnings.simplefilter("always", CampaignWarning)
-                low, high = (
-                    make_plan(base.with_settings(middle | {each.name: end})).cases[0]
-                    for end in (each.lower, each.upper)
-                )
+            plans = [
+                quiet_plan(base.with_settings(middle | {each.name: end}))
+                for end in (each.lower, each.upper)
+            ]
         except InputError as error:
             raise InputError(f"design.vary.{error}") from None
+        low, high = (plan.cases[0] for plan in plans)
         if low.geometry.digest != high.geometry.digest or low.path != high.path:
             raise InputError(
                 f"design.vary.{each.name}: would change the mesh or the path; set mesh.size and "
                 "loading.path"
             )
-        for doubt in doubts:
-            if str(doubt.message).startswith(f"{each.name} has no effect"):
-                raise InputError(f"design.vary.{doubt.message}")
+        for doubt in (text for plan in plans for text in doubts(plan.campaign, plan.cases)):
+            if doubt.startswith(f"{each.name} has no effect"):
+                raise InputError(f"design.vary.{doubt}")
     return case_of(base.with_settings(middle))
 
 

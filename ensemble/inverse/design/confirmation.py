@@ -34,7 +34,7 @@ def confirm(
     """The prediction and the targets' widths set the size. Only a miss ends it early."""
     sizes = [each for each in problem.budget.sizes if each <= solves.left]
     limits = [(w, own) for w, own in problem.by_wish(predicted) if isinstance(w, Limit)]
-    # One size up, since the prediction is itself uncertain. A second try takes all that is left.
+    # One size up, since the prediction is itself uncertain. A second try takes the largest.
     needed = max((wish.needed_size(own) + 1 for wish, own in limits), default=0)
     if problem.is_true(predicted):
         sizes = [each for each in sizes if each >= needed and draw == 1] or sizes[-1:]
@@ -63,7 +63,7 @@ def _judged(problem: Problem, solves: Solves, values: Values, draw: int, size: i
     if gains and is_independent and has_cheap_model(campaign):
         campaign = campaign.with_settings({"sampling.control_variates": True})
     solved = solves.run(campaign)
-    if len(solved.rows) <= len(solved.messages):
+    if not solved.is_usable:
         raise InputError(
             f"most solves of the chosen design fail ({solved.messages[0]}); narrow design.vary"
         )

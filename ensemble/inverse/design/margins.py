@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from ensemble.campaign.campaign import Campaign
 from ensemble.inverse.design.measures import LEVEL, spread_of
-from uq.intervals import Estimate
+from uq.intervals import Estimate, tolerance_size
 from uq.unknowns import Split
 
 _POWER = 0.9
@@ -30,7 +30,7 @@ class Margins:
 
     def least_size(self, share: float) -> int:
         """The sample in which no event at all shows that their probability is below `share`."""
-        return self._per_draw * math.ceil(math.log(_TAIL) / math.log1p(-share))
+        return self._per_draw * tolerance_size(1 - share, 1 - _TAIL)
 
     def plain_share(self, share: float) -> float:
         """What a sample's own interval must reach, to be `share` once the unknowns widen it."""

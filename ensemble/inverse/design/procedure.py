@@ -10,8 +10,9 @@ from distributed.deploy import Cluster
 
 from ensemble.analysis.tables import caveats
 from ensemble.campaign.campaign import Campaign, mesh_path
+from ensemble.campaign.doubts import doubts
 from ensemble.campaign.files import CampaignWarning
-from ensemble.campaign.plan import make_plan
+from ensemble.campaign.plan import quiet_plan
 from ensemble.inverse.design.brief import Brief, read_brief
 from ensemble.inverse.design.confirmation import Confirmation, confirm
 from ensemble.inverse.design.findings import Design, findings, wish_table
@@ -66,9 +67,8 @@ def execute(
     middle = np.full(len(brief.variables), 0.5)
     population = 0 if brief.is_exact else POPULATION
     most = max(population, *problem.budget.sizes)
-    _doubts(
-        problem.campaign(values_at(brief.variables, middle), 0, most)
-    )  # are the draws in range?
+    # Refuses an uncertain input that only the largest sample would draw out of range.
+    quiet_plan(problem.campaign(values_at(brief.variables, middle), 0, most))
     with solving(out, resources, problem.budget.total, progress) as solves, one_blas_thread():
         for note in brief.notes:
             solves.say(f"note: {note}")
@@ -87,7 +87,7 @@ def execute(
             wish_table(problem, confirmed),
             {"search": searching, "confirm": solves.used - searching, "failed": solves.failed},
             words,
-            _doubts(chosen) + caveats([confirmed.sample]),
+            doubts(chosen, quiet_plan(chosen).cases) + caveats([confirmed.sample]),
         )
         write_report(found, problem, search, land, point, tries)
     return found
@@ -123,13 +123,6 @@ def _confirmed(
             break
         point = moved
     return point, tries
-
-
-def _doubts(campaign: Campaign) -> list[str]:
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", CampaignWarning)
-        make_plan(campaign)
-    return [str(each.message) for each in doubts if each.category is CampaignWarning]
 
 
 def _written(brief: Brief, chosen: Campaign, folder: Path, finding: str) -> Campaign:
