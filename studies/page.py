@@ -9,6 +9,7 @@ from ensemble.analysis.estimates.statistics import metric_rows
 from ensemble.analysis.results import Results, samples_of
 from ensemble.analysis.summaries.result_notes import result_warnings
 from ensemble.analysis.wording import with_interval
+from ensemble.outputs import write_text
 from ensemble.plots import canvas
 from studies import figures
 from studies.catalogue import descriptions
@@ -52,7 +53,7 @@ def write_page(folder: Path, page: Path) -> None:
             )
     stores = {name: Results(folder / f"{name}.zarr") for name in names}
     text = "\n\n".join(_paragraphs(stores, page.parent)) + "\n"
-    page.write_text(text, encoding="utf-8")
+    write_text(page, text)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

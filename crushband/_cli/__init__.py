@@ -1,5 +1,6 @@
 """The command line. Results go to standard output, and everything else to standard error."""
 
+import errno
 import functools
 import os
 import re
@@ -73,7 +74,7 @@ def options(
 
 
 def main() -> None:
-    """Exit codes: 1 if solves failed, 2 for bad input, 3 if stopped, 4 for a wish not met."""
+    """Exit codes: 1 if solves failed, 2 for bad input, 3 if stopped, 4 for an objective not met."""
     warnings.showwarning = _show_warning
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a console without Greek letters
@@ -82,7 +83,9 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        _fail(f"{error.filename or 'output'}: {error.strerror or error}; check the path", 2)
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "make room, or give another path" if is_full else "check the path"
+        _fail(f"{error.filename or 'output'}: {error.strerror or error}; {fix}", 2)
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:

@@ -19,9 +19,12 @@ def init(
     file: Annotated[Path, Argument(help="Where to write it.")] = Path("campaign.toml"),
 ) -> None:
     """Write a commented campaign file."""
+    from ensemble.outputs import write_text
+
     if file.exists():
         raise crushband.InputError(f"{file}: already exists; give another name")
-    file.write_bytes(resources.files("ensemble.campaign").joinpath("template.toml").read_bytes())
+    template = resources.files("ensemble.campaign").joinpath("template.toml")
+    write_text(file, template.read_text("utf-8"))
     tell(f"wrote {file}; edit it, then try `crushband run {file} --dry-run`")
 
 
