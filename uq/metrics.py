@@ -1,5 +1,6 @@
 """Response metrics of many curves at once. Forces have one curve per row."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +9,7 @@ import scipy
 
 from uq import cycle_metrics, impact, lab_metrics
 from uq.curves import by_extent, crossing, falls, interpolate
+from uq.errors import InputError
 from uq.noise import largest_false_fall
 
 COMPRESSION = (
@@ -27,11 +29,16 @@ LAB = tuple(lab_metrics.names())
 LATERAL = tuple(lab_metrics.lateral_names())
 CYCLES = (*cycle_metrics.names([1]), cycle_metrics.HOLD)
 IMPACT = ("peak_g", "impact_strain", "bottoms_out")
+INSTABILITY = ("first_instability_load", "first_instability_displacement", "band_count")
+OF_A_PART = ("peak_travel", "peak_pressure", "contact_area", "largest_strain")
 NAMES = COMPRESSION + INDENTATION + SHARED + LAB + LATERAL + CYCLES + IMPACT + ("mass",)
+NAMES += INSTABILITY + OF_A_PART
 """The first cycle's stand for those of every cycle."""
 EVENTS = ("has_limit_load", "bottoms_out")
 """Each is 0 or 1, and its statistic is a probability."""
 
+_AT_A_PLACE = re.compile(r"(force_at|stress_at|energy_to|lateral_strain_at)_[\d.]+")
+_COLUMNS = ("case", "realization", "status", "specimen", "store", "curve", "peak_stress")
 _OF_THE_PLATEAU = ("load_drop", "plateau_force", "plateau_slope", "onset_load", COMPRESSION[-1])
 _BREAK = 0.2
 _RELEASE_SHARE = 0.01
@@ -91,6 +98,14 @@ class Metrics:
 
 def is_known(name: str) -> bool:
     return name in NAMES or cycle_metrics.parts(name) is not None
+
+
+def require_new_name(name: str) -> None:
+    """Refuse a name for a user's metric that a command cannot take, or that is taken."""
+    if not (isinstance(name, str) and re.fullmatch(r"[^\W\d][\w-]*", name)):
+        raise InputError(f"metrics: {name!r} is no name; use letters, digits and _, as in sag_65")
+    if is_known(name) or _AT_A_PLACE.fullmatch(name) or name in _COLUMNS:
+        raise InputError(f"metrics.{name}: crushband uses that name; call it my_{name}")
 
 
 def plateau_window(start: float, end: float) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ensemble.analysis import quantities, wording
 from ensemble.campaign.case import Case
-from ensemble.export import output_path
+from ensemble.outputs import writing
 from ensemble.store.measured import MeasuredCase
 from uq.errors import InputError
 
@@ -95,4 +95,5 @@ def require_format(path: Path, formats: tuple[str, ...] = FORMATS) -> None:
 
 def save(ax: Axes, path: Path, dpi: int = 130) -> None:
     require_format(path)
-    figure_of(ax).savefig(output_path(path), dpi=dpi)
+    with writing(path) as scratch:
+        figure_of(ax).savefig(scratch, dpi=dpi)

@@ -15,8 +15,8 @@ import jinja2
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 
-from ensemble.export import output_path
 from ensemble.notes import Note, Severity, as_notes
+from ensemble.outputs import write_text
 from ensemble.plots import canvas
 
 _DPI = 150
@@ -136,8 +136,7 @@ def write_page(
     sections: Sequence[Section],
 ) -> None:
     """One HTML file that needs no network, no script and no other file."""
-    page = render(title, subtitle, opening, sections)
-    output_path(path).write_text(page, encoding="utf-8")
+    write_text(path, render(title, subtitle, opening, sections))
 
 
 def _prose(text: str) -> Markup:

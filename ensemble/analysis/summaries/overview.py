@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from pathlib import PureWindowsPath
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -191,7 +192,9 @@ def description(samples: Sequence[Sample]) -> str:
 def _shape(sample: Sample) -> str:
     case = sample.case
     sides = " × ".join(number(side) for side in np.ptp(case.geometry.points, axis=0))
-    if case.settings.specimen and (diameter := case.settings.specimen.diameter):
+    if file := case.settings.mesh.file:
+        sides = f"the part in {PureWindowsPath(file).name}, which spans {sides}"
+    elif case.settings.specimen and (diameter := case.settings.specimen.diameter):
         sides = f"a cylinder of diameter {number(diameter)} and height {number(case.height)}"
     extent = f"{sides} {case.units.length}" if case.units else sides
     return f"{extent} in {'3D' if case.geometry.dimensions == 3 else 'plane strain'}"
