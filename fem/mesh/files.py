@@ -1,16 +1,19 @@
 """A user's mesh file as a specimen: triangles or tetrahedra with y up, and its material."""
 
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fem.mesh.formats.abaqus import read_abaqus
-from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError
+from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError, rows_of
 from fem.mesh.formats.gmsh import is_gmsh, read_gmsh
 from fem.mesh.formats.others import read_with_meshio, unreadable
 from fem.mesh.material_data import Conversion, material_fields
+from fem.mesh.named import Named, surface_facets
 from fem.mesh.simplices import volumes
 from fem.mesh.soundness import require_sound
 from fem.mesh.splitting import split
@@ -23,12 +26,24 @@ _TURNS = {
 """The rotation that stands a solid up: the specimen's axes, in the file's."""
 
 
-class FileMesh(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class FileMesh:
+    """A file's mesh. It unpacks as its points, cells, fields and notes."""
+
     points: np.ndarray
     cells: np.ndarray
     fields: dict[str, np.ndarray]
     notes: tuple[str, ...]
     """What was converted, assumed, used or ignored."""
+    regions: Named
+    """The cells of each named volume. Volumes may overlap, and need not cover the mesh."""
+    surfaces: Named
+    """A row of points for each facet of each named surface."""
+    questions: tuple[str, ...]
+    """What looks wrong, for the user to check."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.points, self.cells, self.fields, self.notes))
 
 
 def read_mesh(path: Path, up: str | None = None, convert: Conversion | None = None) -> FileMesh:
@@ -36,7 +51,7 @@ def read_mesh(path: Path, up: str | None = None, convert: Conversion | None = No
     drawing = _parse(path)
     blocks = _body(drawing)
     in_space = np.pad(drawing.points, ((0, 0), (0, 3 - drawing.points.shape[1])))
-    cells, cell_data = _simplices(blocks, in_space, drawing.notes)
+    cells, cell_data, regions = _simplices(blocks, in_space, drawing.notes)
     used, renumbered = np.unique(cells, return_inverse=True)
     in_space, cells = in_space[used], renumbered.reshape(cells.shape)
     if not np.isfinite(in_space).all():
@@ -48,7 +63,29 @@ def read_mesh(path: Path, up: str | None = None, convert: Conversion | None = No
         drawing.notes.append(f"it fills {filled:.1%} of its bounding box")
     point_data = {name: np.asarray(values)[used] for name, values in drawing.point_data.items()}
     fields, remarks = material_fields(points, cells, point_data, cell_data, convert)
-    return FileMesh(points, cells, fields, (*drawing.notes, *remarks))
+    notes, surfaces = (*drawing.notes, *remarks), _surfaces(drawing, used, cells)
+    return FileMesh(points, cells, fields, notes, regions, surfaces, tuple(drawing.questions))
+
+
+def _surfaces(drawing: Drawing, used: np.ndarray, cells: np.ndarray) -> Named:
+    """`used` has the drawing's number of each point of the cells."""
+    patches = {name: list(tables) for name, tables in drawing.patches.items()}
+    for block in drawing.blocks:
+        if (shape := SHAPES[block.shape]).dimensions < cells.shape[1] - 1:
+            for name, is_member in block.groups.items():
+                patches.setdefault(name, []).append(block.nodes[is_member, : shape.corners])
+    # A set of points with the name of a volume is only that volume's points.
+    solid = {
+        name
+        for block in drawing.blocks
+        for name, is_member in block.groups.items()
+        if is_member.any() and name not in patches
+    }
+    return surface_facets(
+        cells,
+        {name: [rows_of(each, used) for each in tables] for name, tables in patches.items()},
+        {n: rows_of(each, used) for n, each in drawing.point_sets.items() if n not in solid},
+    )
 
 
 def _parse(path: Path) -> Drawing:
@@ -81,8 +118,8 @@ def _body(drawing: Drawing) -> list[Block]:
 
 def _simplices(
     blocks: list[Block], points: np.ndarray, notes: list[str]
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The distinct triangles or tetrahedra, and the cell data of each."""
+) -> tuple[np.ndarray, dict[str, np.ndarray], Named]:
+    """The distinct triangles or tetrahedra, the cell data of each, and the named volumes."""
     pieces = [split(b.shape, b.nodes[:, : SHAPES[b.shape].corners], points) for b in blocks]
     cells = np.vstack([each for each, _ in pieces])
     # Gmsh repeats an element for each physical group that holds it.
@@ -97,6 +134,14 @@ def _simplices(
         if values.dtype.kind == "f":
             np.fmax.at(merged, twin.ravel(), values)  # only one of the repeats may have a value
         data[name] = merged[order]
+    regions, cell_numbers = {}, np.argsort(order)[twin.ravel()]
+    for name in dict.fromkeys(name for block in blocks for name in block.groups):
+        is_member = [
+            block.groups.get(name, np.zeros(len(block.nodes), bool))[parents]
+            for block, (_, parents) in zip(blocks, pieces, strict=True)
+        ]
+        if len(members := np.unique(cell_numbers[np.concatenate(is_member)])):
+            regions[name] = members
     if any(block.nodes.shape[1] > SHAPES[block.shape].corners for block in blocks):
         notes.append("kept only the corners of its higher-order elements, so edges are straight")
     counts: Counter[str] = Counter()
@@ -105,7 +150,7 @@ def _simplices(
     simplex = "triangles" if cells.shape[1] == 3 else "tetrahedra"
     if others := [f"{count:,} {plural}" for plural, count in counts.items() if plural != simplex]:
         notes.append(f"split {' and '.join(others)}, giving {len(first):,} {simplex}")
-    return cells[first[order]], data
+    return cells[first[order]], data, regions
 
 
 def _in_file_axes(point: np.ndarray, axes: np.ndarray) -> str:

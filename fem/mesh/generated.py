@@ -39,7 +39,7 @@ def scattered(extent: Sequence[float], counts: Sequence[int]) -> "skfem.Mesh":
     from scipy.spatial import Delaunay
 
     if len(extent) == 3:
-        return _shaken_grid(extent, counts)
+        return shaken_grid(extent, counts)
     # Meshed where the elements are square and the height is 1, so that units change nothing.
     rows = counts[1]
     box = np.array(counts) / rows
@@ -55,12 +55,18 @@ def scattered(extent: Sequence[float], counts: Sequence[int]) -> "skfem.Mesh":
     return simplex_mesh(points / box * extent, Delaunay(points).simplices)
 
 
-def _shaken_grid(extent: Sequence[float], counts: Sequence[int]) -> "skfem.Mesh":
-    """Delaunay's tetrahedra would include slivers, so the grid keeps its cells."""
+def shaken_grid(
+    extent: Sequence[float], counts: Sequence[int], flat_rows: Sequence[int] = ()
+) -> "skfem.Mesh":
+    """A grid of tetrahedra with its points moved at random, but at their height in `flat_rows`.
+
+    Delaunay's tetrahedra would include slivers, so the grid keeps its cells.
+    """
     mesh = grid(extent, counts)
     points = mesh.p.T
     shifts = np.random.default_rng(0).uniform(-_JITTER, _JITTER, points.shape) * extent / counts
     is_free = (points > 0) & (points < extent)
+    is_free[:, 1] &= ~np.isin(np.rint(points[:, 1] * counts[1] / extent[1]), flat_rows)
     return simplex_mesh(points + is_free * shifts, mesh.t.T)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,12 +11,35 @@ if TYPE_CHECKING:
     import skfem  # slow to import, and queries of a store need only the arrays
 
 
-def simplex_mesh(points: np.ndarray, cells: np.ndarray) -> "skfem.Mesh":
-    """scikit-fem's mesh of these cells, which may have either orientation."""
+def simplex_mesh(
+    points: np.ndarray,
+    cells: np.ndarray,
+    regions: Mapping[str, np.ndarray] | None = None,
+    surfaces: Mapping[str, np.ndarray] | None = None,
+) -> "skfem.Mesh":
+    """scikit-fem's mesh of these cells, which may have either orientation.
+
+    Each region lists its cells, and becomes a subdomain. Each surface has a row of points for each
+    of its facets, and becomes a boundary.
+    """
     import skfem
 
     kind = skfem.MeshTri if points.shape[1] == 2 else skfem.MeshTet
-    return kind(np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))
+    mesh = kind(np.ascontiguousarray(points.T), np.ascontiguousarray(cells.T))
+    if regions:
+        mesh = mesh.with_subdomains({name: np.asarray(each) for name, each in regions.items()})
+    if surfaces:
+        facets = mesh.facets.T
+        mesh = mesh.with_boundaries({n: row_numbers(each, facets) for n, each in surfaces.items()})
+    return mesh
+
+
+def row_numbers(wanted: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The row of `table` that has the same points as each wanted row, in any order, or -1."""
+    labels = np.unique(np.sort(np.vstack([table, wanted])), axis=0, return_inverse=True)[1].ravel()
+    rows = np.full(labels.max() + 1, -1)
+    rows[labels[: len(table)]] = np.arange(len(table))
+    return rows[labels[len(table) :]]
 
 
 def volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ meshio is not used: it knows few element types, and keeps only the last table of
 """
 
 import codecs
+import copy
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,6 +18,27 @@ from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError, rows_of
 
 _SOLID = re.compile(r"(?:[DA]?C3D|SC|CSS)(\d+)")
 _SHEET = re.compile(r"(?:CPEG|CP[SE]|D?CAX|CGAX|[DA]C2D|R3D|S?F?M3D|STRI|D?S)(\d)")
+_TRUSS = re.compile(r"T[23]D(\d)")
+_FACES = {
+    shape: {f"S{number}": corners for number, corners in enumerate(faces.split(), 1)}
+    for shape, faces in {
+        "triangle": "12 23 31",
+        "quad": "12 23 34 41",
+        "tetra": "123 142 243 341",
+        "pyramid": "1234 152 253 354 451",
+        "wedge": "123 465 1452 2563 3641",
+        "hexahedron": "1234 5876 1562 2673 3784 4851",
+    }.items()
+}
+"""The corners of each face, counted from 1 as in Abaqus's manual."""
+_NAMING = {
+    "ELEMENT": "ELSET",
+    "ELSET": "ELSET",
+    "NODE": "NSET",
+    "NSET": "NSET",
+    "SURFACE": "NAME",
+    "SOLIDSECTION": "MATERIAL",
+}
 _SOLID_SHAPES = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _MOST_NESTED_FILES = 10
@@ -38,6 +60,9 @@ class _Part:
     sets: dict[str, list[int]] = field(default_factory=dict)
     rigid: list[int] = field(default_factory=list)
     rotation: Rotation | None = None
+    node_sets: dict[str, list[int]] = field(default_factory=dict)
+    surfaces: dict[str, list[tuple[list[int], str]]] = field(default_factory=dict)
+    """Each surface's elements, with the label of their face."""
 
 
 def read_abaqus(path: Path) -> Drawing:
@@ -47,6 +72,7 @@ def read_abaqus(path: Path) -> Drawing:
         (name, kind, shape, rows[~np.isin(rows[:, 0], part.rigid)])
         for name, part in bodies.items()
         for kind, shape, rows in part.elements
+        if shape in SHAPES
     ]
     tables = [table for table in tables if len(table[3])]
     # meshio writes every triangle as R3D3, so rigid types count when there is nothing else.
@@ -65,6 +91,7 @@ def read_abaqus(path: Path) -> Drawing:
     nodes = np.array([_numbers([*line, "", "", ""][:4]) for line in part.nodes]).reshape(-1, 4)
     blocks = [Block(shape, rows_of(rows[:, 1:], nodes[:, 0])) for _, _, shape, rows in tables]
     drawing = Drawing(nodes[:, 1:], blocks)
+    _add_names(drawing, part, nodes[:, 0], [rows[:, 0] for *_, rows in tables], _spellings(cards))
     if part.rotation is not None:
         drawing.points = part.rotation.apply(drawing.points)
         drawing.notes.append(f"turned {name} as the assembly does")
@@ -81,12 +108,44 @@ def read_abaqus(path: Path) -> Drawing:
     return drawing
 
 
+def _spellings(cards: list[_Card]) -> dict[str, str]:
+    """The user's own names as they were written, without those that Abaqus/CAE made up."""
+    names = [card.options.get(_NAMING[card.keyword]) for card in cards if card.keyword in _NAMING]
+    return {name.upper(): name for name in names if name and not name.startswith("_")}
+
+
+def _add_names(
+    drawing: Drawing, part: _Part, nodes: np.ndarray, tags: list[np.ndarray], names: dict[str, str]
+) -> None:
+    """`nodes` has the tags of the drawing's points, and `tags` those of each block's elements."""
+    for key, name in names.items():
+        if key in part.node_sets:
+            drawing.point_sets[name] = rows_of(np.array(part.node_sets[key]), nodes)
+        patches = []
+        for block, each in zip(drawing.blocks, tags, strict=True):
+            block.groups[name] = np.isin(each, part.sets.get(key, []))
+            for members, label in part.surfaces.get(key, []):
+                corners = block.nodes[np.isin(each, members)]
+                if label in _FACES.get(block.shape, {}):
+                    patches.append(corners[:, [int(i) - 1 for i in _FACES[block.shape][label]]])
+                elif not label:  # the free faces of these elements
+                    known = drawing.point_sets.get(name, np.zeros(0, int))
+                    drawing.point_sets[name] = np.union1d(known, corners)
+        # Gmsh writes a physical surface as a set of elements of a lower dimension.
+        for _, shape, rows in part.elements:
+            if shape == "line" or SHAPES[shape].dimensions < SHAPES[block.shape].dimensions:
+                rows = rows[np.isin(rows[:, 0], part.sets.get(key, [])), 1:]
+                ends = rows[:, [0, -1]] if shape == "line" else rows[:, : SHAPES[shape].corners]
+                patches += [rows_of(ends, nodes)] if len(rows) else []
+        if patches:
+            drawing.patches[name] = patches
+
+
 def _bodies(cards: list[_Card]) -> dict[str, _Part]:
     """The assembly's instances, or else the parts. What lies outside them has an empty name."""
     parts: dict[str, _Part] = {}
     instances: dict[str, _Part] = {}
     current = outside = _Part()
-    shared_sets: dict[str, list[tuple[_Part, list[int]]]] = {}
     rigid_sets = []
     for keyword, options, lines in cards:
         name, elset = options.get("NAME", ""), options.get("ELSET", "").upper()
@@ -99,16 +158,17 @@ def _bodies(cards: list[_Card]) -> dict[str, _Part]:
             current = outside
         elif keyword == "NODE":
             current.nodes += lines
+            if nset := options.get("NSET", "").upper():
+                current.node_sets.setdefault(nset, []).extend(int(line[0]) for line in lines)
         elif keyword == "ELEMENT" and (table := _elements(options.get("TYPE", "").upper(), lines)):
             current.elements.append(table)
             current.sets.setdefault(elset, []).extend(table[2][:, 0])
-        elif keyword == "ELSET":
-            owner = instances.get(options.get("INSTANCE", "").upper(), current)
-            members = _members(owner, lines, "GENERATE" in options)
-            if owner is current:
-                current.sets.setdefault(elset, []).extend(members)
-            else:
-                shared_sets.setdefault(elset, []).append((owner, members))
+        elif keyword in ("ELSET", "NSET", "SURFACE", "SOLIDSECTION"):
+            # The assembly's sets are kept with the instances that they are of.
+            in_reach = {"": current} | (instances if current is outside else {})
+            if (instance := options.get("INSTANCE", "").upper()) in instances:
+                in_reach = {instance: instances[instance]}
+            _add_set(_Card(keyword, options, lines), in_reach)
         elif keyword == "RIGIDBODY" and elset and current is outside:
             rigid_sets.append(elset)
         elif keyword == "RIGIDBODY" and elset:
@@ -118,17 +178,54 @@ def _bodies(cards: list[_Card]) -> dict[str, _Part]:
     if current is not outside:
         raise MeshError("it is cut short inside a part; copy or write it again")
     for elset in rigid_sets:
-        instance, _, local = elset.rpartition(".")
-        holder = instances.get(instance, outside)
-        for owner, members in [*shared_sets.get(elset, []), (holder, holder.sets.get(local, []))]:
+        for owner, members in _resolve(elset, {"": outside} | instances):
             owner.rigid += members
     return (instances or parts) | {"": outside}
 
 
+def _add_set(card: _Card, parts: dict[str, _Part]) -> None:
+    """A section adds a set named after its material, since that is the name of the foam."""
+    keyword, options, lines = card
+    if keyword == "SURFACE" and options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
+        for word, label in ([*line, ""][:2] for line in lines):
+            for owner, members in _resolve(word, parts):
+                faces = owner.surfaces.setdefault(options.get("NAME", "").upper(), [])
+                faces.append((members, label.upper()))
+        return
+    words: list[str] = [word for line in lines for word in line]
+    if keyword == "SOLIDSECTION":
+        words = [options.get("ELSET", "")]
+    elif keyword == "SURFACE":
+        words = [line[0] for line in lines if options["TYPE"].upper() == "NODE"]
+    elif "GENERATE" in options:
+        spans = (map(int, [*line, "1"][:3]) for line in lines)
+        words = [str(tag) for first, last, step in spans for tag in range(first, last + 1, step)]
+    name, of_nodes = options.get(_NAMING[keyword], "").upper(), keyword in ("NSET", "SURFACE")
+    for word in words:
+        for owner, members in _resolve(word, parts, of_nodes):
+            (owner.node_sets if of_nodes else owner.sets).setdefault(name, []).extend(members)
+
+
+def _resolve(
+    word: str, parts: dict[str, _Part], of_nodes: bool = False
+) -> list[tuple[_Part, list[int]]]:
+    """The tags that a number or a set's name stands for. Either may follow "instance."."""
+    instance, _, local = word.upper().rpartition(".")
+    owners = list(parts.values())
+    if instance and instance in parts:
+        owners = [parts[instance]]
+    else:
+        local = word.upper()
+    if local.isdigit():
+        return [(owners[0], [int(local)])]
+    sets = [(each, each.node_sets if of_nodes else each.sets) for each in owners]
+    return [(owner, list(known[local])) for owner, known in sets if local in known]
+
+
 def _instance(part: _Part, placement: list[list[str]]) -> _Part:
     """Its translation is dropped, since a specimen's origin is free."""
-    sets = {name: list(members) for name, members in part.sets.items()}
-    instance = _Part(list(part.nodes), list(part.elements), sets, list(part.rigid))
+    names = copy.deepcopy({key: getattr(part, key) for key in ("sets", "node_sets", "surfaces")})
+    instance = _Part(list(part.nodes), list(part.elements), rigid=list(part.rigid), **names)
     for line in placement:
         if len(line) == 7 and (values := np.array(_numbers(line)))[6]:
             axis = values[3:6] - values[:3]
@@ -142,6 +239,8 @@ def _elements(kind: str, lines: list[list[str]]) -> tuple[str, str, np.ndarray] 
         shape = _SOLID_SHAPES.get(int(match[1]), "hexahedron")
     elif match := _SHEET.match(kind):
         shape = "triangle" if match[1] in "36" else "quad"
+    elif match := _TRUSS.match(kind):
+        shape = "line"
     else:
         return None
     # A long element runs over several lines, but each one ends a line.
@@ -150,17 +249,6 @@ def _elements(kind: str, lines: list[list[str]]) -> tuple[str, str, np.ndarray] 
     if len(words) % width or np.count_nonzero(ends % width == 0) < len(words) // width:
         raise MeshError(f"its {kind} elements do not all have {width - 1} nodes; export it again")
     return kind, shape, words.reshape(-1, width)
-
-
-def _members(part: _Part, lines: list[list[str]], is_range: bool) -> list[int]:
-    members: list[int] = []
-    for line in lines:
-        if is_range:
-            first, last, step = map(int, [*line, "1"][:3])
-            members += range(first, last + 1, step)
-        for word in () if is_range else line:
-            members += [int(word)] if word.isdigit() else part.sets.get(word.upper(), [])
-    return members
 
 
 def _numbers(words: list[str]) -> list[float]:

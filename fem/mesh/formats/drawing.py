@@ -33,6 +33,8 @@ class Block:
     shape: str
     nodes: np.ndarray
     data: dict[str, np.ndarray] = field(default_factory=dict)
+    groups: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each name, whether each element belongs to it."""
 
 
 @dataclass
@@ -43,6 +45,11 @@ class Drawing:
     blocks: list[Block]
     point_data: dict[str, np.ndarray] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    patches: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    """Named edges or faces that are not among the blocks, in tables with a row of corners each."""
+    point_sets: dict[str, np.ndarray] = field(default_factory=dict)
+    questions: list[str] = field(default_factory=list)
+    """What looks wrong, for the user to check."""
 
 
 def rows_of(wanted: np.ndarray, tags: np.ndarray) -> np.ndarray:

@@ -14,7 +14,8 @@ import numpy as np
 from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError, rows_of
 
 _NODES_BY_TYPE = {
-    "": {15: 1, 1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "point": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
     "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
     "quad": {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 40: 16, 37: 25},
     "tetra": {4: 4, 11: 10, 137: 16, 29: 20, 30: 35, 31: 56},
@@ -22,6 +23,8 @@ _NODES_BY_TYPE = {
     "wedge": {6: 6, 18: 15, 13: 18},
     "pyramid": {7: 5, 19: 13, 14: 14},
 }
+_Physicals = dict[tuple[int, int], np.ndarray]
+"""The physical groups of each entity, by its dimension and tag."""
 _OPENING = re.compile(rb"\$(\w+)[ \t]*\r*\n")
 
 
@@ -29,6 +32,8 @@ class _Elements(NamedTuple):
     shape: str
     tags: np.ndarray
     nodes: np.ndarray
+    physicals: np.ndarray
+    """A row for each element, of the numbers of the physical groups that hold it. 0 is none."""
 
 
 class _Numbers:
@@ -88,17 +93,29 @@ def read_gmsh(path: Path) -> Drawing:
         raise MeshError("it has no nodes or no elements; mesh the geometry before saving it")
     nodes: list[tuple[np.ndarray, ...]] = []
     elements: list[_Elements] = []
+    entities: _Physicals = {}
     for name, body in sections:
-        if name in ("Nodes", "ParametricNodes"):
+        if name in ("Entities", "PartitionedEntities") and form.version >= 4:
+            entities |= _entities(body, form, name != "Entities")
+        elif name in ("Nodes", "ParametricNodes"):
             old = form.version < 3
             nodes += _nodes_2(body, form, name != "Nodes") if old else _nodes_4(body, form)
         elif name == "Elements":
-            elements += (_elements_2 if form.version < 3 else _elements_4)(body, form)
+            old = form.version < 3
+            elements += _elements_2(body, form) if old else _elements_4(body, form, entities)
     tags, points = (np.concatenate(each) for each in zip(*nodes, strict=True))
     if not np.array_equal(points[rows_of(tags, tags)], points, equal_nan=True):
         raise MeshError("it holds two meshes with the same node numbers; save only one")
-    elements = [each for each in elements if each.shape]
-    drawing = Drawing(points, [Block(each.shape, rows_of(each.nodes, tags)) for each in elements])
+    drawing, names = Drawing(points, []), _physical_names(named.get("PhysicalNames", b""))
+    for each in elements:
+        rows = rows_of(each.nodes, tags)
+        if each.shape in SHAPES:
+            groups = _groups(each, SHAPES[each.shape].dimensions, names)
+            drawing.blocks.append(Block(each.shape, rows, groups=groups))
+        elif each.shape == "line":
+            for name, is_member in _groups(each, 1, names).items():
+                drawing.patches.setdefault(name, []).append(rows[is_member, :2])
+    elements = [each for each in elements if each.shape in SHAPES]
     for (section, name), (owners, values) in _views(sections, form, drawing.notes).items():
         if section == "NodeData":
             drawing.point_data[name] = _spread(values, rows_of(tags, owners))
@@ -137,6 +154,45 @@ def _has_sibling_partitions(path: Path) -> bool:
     return bool(other and other.is_file() and b"$PartitionedEntities" in other.read_bytes())
 
 
+def _physical_names(body: bytes) -> dict[tuple[int, int], str]:
+    rows = re.findall(r'(?m)^\s*(\d)\s+(\d+)\s+"(.*)"', body.decode(errors="replace"))
+    return {(int(dimensions), int(tag)): name for dimensions, tag, name in rows if name}
+
+
+def _groups(
+    elements: _Elements, dimensions: int, names: dict[tuple[int, int], str]
+) -> dict[str, np.ndarray]:
+    """A physical group with no name goes by its number."""
+    groups: dict[str, np.ndarray] = {}
+    physicals = np.abs(elements.physicals)  # the sign is an orientation
+    for tag in np.unique(physicals[physicals > 0]):
+        name = names.get((dimensions, tag), str(tag))
+        groups[name] = groups.get(name, False) | (physicals == tag).any(axis=1)
+    return groups
+
+
+def _entities(body: bytes, form: _Format, is_partitioned: bool) -> _Physicals:
+    numbers, physicals = _Numbers(body, form.binary), {}
+
+    def listed() -> np.ndarray:
+        return numbers.take("i4", numbers.take(form.size, 1)[0])
+
+    if is_partitioned:
+        numbers.take("i4", 2 * numbers.take(form.size, 2)[1])  # ghost entities
+    for dimensions, count in enumerate(numbers.take(form.size, 4)):
+        for _ in range(count):
+            tag, parent = numbers.take("i4", 1)[0], dimensions
+            if is_partitioned:
+                parent = numbers.take("i4", 2)[0]
+                listed()
+            numbers.take("f8", 6 if dimensions or form.version == 4 else 3)
+            # The border between two partitions inherits the groups of the volume that it cuts.
+            physicals[dimensions, tag] = listed()[: None if parent == dimensions else 0]
+            if dimensions:
+                listed()
+    return physicals
+
+
 def _nodes_2(body: bytes, form: _Format, parametric: bool) -> Iterator[tuple[np.ndarray, ...]]:
     count, _, rest = body.partition(b"\n")
     numbers = _Numbers(rest, form.binary)
@@ -167,27 +223,32 @@ def _elements_2(body: bytes, form: _Format) -> Iterator[_Elements]:
         if form.binary:
             kind, run, labels = numbers.take("i4", 3)
             (rows,) = numbers.table(run, ("i4", 1 + labels + _shape(kind)[1]))
-            rows = np.delete(rows, slice(1, 1 + labels), axis=1)
         else:
             tag, kind, labels = numbers.take("i4", 3)
-            rows = np.append(tag, numbers.take("i4", labels + _shape(kind)[1])[labels:])[None]
-        by_type.setdefault(kind, []).append(rows)
+            rows = np.append(tag, numbers.take("i4", labels + _shape(kind)[1]))[None]
+        # The first label, if there is one, is the physical group.
+        physical = rows[:, 1:2] * (labels > 0)
+        by_type.setdefault(kind, []).append(
+            np.hstack([rows[:, :1], physical, rows[:, 1 + labels :]])
+        )
         left -= len(rows)
     for kind, runs in by_type.items():
         rows = np.concatenate(runs)
-        yield _Elements(_shape(kind)[0], rows[:, 0], rows[:, 1:])
+        yield _Elements(_shape(kind)[0], rows[:, 0], rows[:, 2:], rows[:, 1:2])
 
 
-def _elements_4(body: bytes, form: _Format) -> Iterator[_Elements]:
+def _elements_4(body: bytes, form: _Format, entities: _Physicals) -> Iterator[_Elements]:
     numbers, is_40 = _Numbers(body, form.binary), form.version == 4
     for _ in range(numbers.take(form.size, 2 if is_40 else 4)[0]):
-        (shape, nodes), (count,) = _shape(numbers.take("i4", 3)[2]), numbers.take(form.size, 1)
+        (first, second, kind), (count,) = numbers.take("i4", 3), numbers.take(form.size, 1)
+        shape, nodes = _shape(kind)
+        physicals = entities.get((second, first) if is_40 else (first, second), np.zeros(0, int))
         (rows,) = numbers.table(count, ("i4" if is_40 else form.size, 1 + nodes))
-        yield _Elements(shape, rows[:, 0], rows[:, 1:])
+        yield _Elements(shape, rows[:, 0], rows[:, 1:], np.tile(physicals, (count, 1)))
 
 
 def _shape(kind: int) -> tuple[str, int]:
-    """An element type's shape, which is empty for points and lines, and its number of nodes."""
+    """An element type's shape and its number of nodes."""
     for shape, counts in _NODES_BY_TYPE.items():
         if kind in counts:
             return shape, counts[kind]

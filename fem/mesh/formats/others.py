@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -14,9 +15,17 @@ _NO_GRID = "is no single unstructured grid; in ParaView, apply Merge Blocks and 
 _ODD_CELLS = "it has pixels, voxels or polyhedra; in ParaView, apply Tetrahedralize and save it"
 _OTHER_FILES = {
     ".vtp .vti .vtr .vts .vtm .pvtu .pvtp .pvd .vtkhdf": _NO_GRID,
-    ".geo .step .stp .iges .igs .brep .sldprt": "is geometry, not a mesh; mesh it, as Gmsh does",
+    ".geo": "is Gmsh's geometry, not a mesh; mesh it in Gmsh, and save it as .msh",
+    ".iges .igs .brep .sldprt .sldasm .x_t .f3d .3dm": "is a CAD format that is not read; export "
+    "it as STEP",
     ".cae .odb": "is Abaqus's own database; write the job's input file, .inp",
 }
+_LABELS = re.compile(
+    r"gmsh:physical|\w+:ref|netgen:index|CellEntityIds"
+    r"|(material|region|part|(sub)?domain)[ _]?(ids?)?",
+    re.IGNORECASE,
+)
+"""Cell data of whole numbers that numbers the volumes and surfaces."""
 
 
 def read_with_meshio(path: Path) -> Drawing:
@@ -24,14 +33,46 @@ def read_with_meshio(path: Path) -> Drawing:
         if path.suffix.lower() in suffixes.split():
             raise MeshError(f"it {problem}")
     file = _parse(path)
-    blocks = []
-    for index, cells in enumerate(file.cells):
-        if shape := _shape(cells):
-            data = {unquote(name): values[index] for name, values in file.cell_data.items()}
-            blocks.append(Block(shape, np.asarray(cells.data, np.int64), data))
     # Legacy VTK files write a space in a name as %20.
     point_data = {unquote(name): values for name, values in file.point_data.items()}
-    return Drawing(np.asarray(file.points, float), blocks, point_data)
+    drawing = Drawing(np.asarray(file.points, float), [], point_data)
+    drawing.point_sets = {name: np.asarray(each) for name, each in file.point_sets.items()}
+    labels = next((name for name in file.cell_data if _is_label(file, name)), None)
+    for index, cells in enumerate(file.cells):
+        groups = _groups(file, index, labels)
+        if shape := _shape(cells):
+            data = {unquote(n): each[index] for n, each in file.cell_data.items() if n != labels}
+            drawing.blocks.append(Block(shape, np.asarray(cells.data, np.int64), data, groups))
+        elif cells.dim == 1:
+            for name, is_member in groups.items():
+                drawing.patches.setdefault(name, []).append(cells.data[is_member, :2])
+    return drawing
+
+
+def _is_label(file: meshio.Mesh, name: str) -> bool:
+    """ParaView's calculator writes whole numbers as floats."""
+    return bool(_LABELS.fullmatch(unquote(name))) and all(
+        each.size == len(each) and (each == np.round(each)).all() for each in file.cell_data[name]
+    )
+
+
+def _groups(file: meshio.Mesh, block: int, labels: str | None) -> dict[str, np.ndarray]:
+    """A block's named sets, MED's groups, and a group for each number in the data `labels`."""
+    rows = np.arange(len(file.cells[block]))
+    groups = {
+        name: np.isin(rows, members[block])
+        for name, members in file.cell_sets.items()
+        if ":" not in name and members[block] is not None
+    }
+    for family, names in getattr(file, "cell_tags", {}).items():
+        for name in names if "cell_tags" in file.cell_data else ():
+            groups[name] = groups.get(name, False) | (file.cell_data["cell_tags"][block] == family)
+    if labels:
+        numbers, dimensions = file.cell_data[labels][block].ravel(), file.cells[block].dim
+        known = {tuple(np.ravel(value)): name for name, value in file.field_data.items()}
+        for number in np.unique(numbers):
+            groups[known.get((number, dimensions), f"{number:.0f}")] = numbers == number
+    return groups
 
 
 def _shape(cells: meshio.CellBlock) -> str | None:
