@@ -8,7 +8,7 @@ import numpy as np
 from uq import loops
 
 STEMS = ("peak_stress", "peak_force", "energy_lost", "loss_share", "energy_return", "set")
-HOLD = "hold_relaxation"
+HOLD, HOLD_DURATION = "hold_relaxation", "hold_duration"
 _NAME = re.compile(rf"({'|'.join(STEMS)})_cycle_([1-9]\d*)")
 
 
@@ -35,8 +35,10 @@ def measure(
 ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """The values, and the reasons for those that may be missing. One loading has no cycle."""
     values, reasons = dict[str, np.ndarray](), dict[str, str]()
-    if (fall := loops.relaxation(strain, stress, cycles, time)) is not None:
-        values[HOLD] = fall
+    if (hold := loops.longest_hold(strain, cycles, time)) is not None:
+        values[HOLD] = loops.fall_in_hold(stress[:, hold])
+        if time is not None and np.isfinite(time).all():
+            values[HOLD_DURATION] = np.full(len(stress), np.ptp(time[hold]))
     found = loops.loops(strain, stress, cycles)
     if len(found) == 1 and not next(iter(found.values())).unloads:
         return values, reasons

@@ -35,6 +35,18 @@ def impact_speed(height: float) -> float:
     return float(np.sqrt(2 * GRAVITY * height))
 
 
+def deepest_loading(travel: np.ndarray) -> np.ndarray:
+    """The points of a path that a drop follows: the last way down to its deepest travel.
+
+    What comes before is the pad's preconditioning. If that never lets go, its own first points
+    lead from zero to where the last loading starts.
+    """
+    back = travel[: travel.argmax() + 1][::-1]
+    is_lower = np.diff(np.minimum.accumulate(back), prepend=np.inf) < 0
+    points = np.flatnonzero((is_lower & (back >= travel[0]))[::-1])
+    return points if travel[points[0]] == travel[0] else np.r_[0, points]
+
+
 def landing(travel: np.ndarray, force: np.ndarray, weight: float, height: float) -> Landing:
     """`travel` rises from zero, and `force` has one curve per row, with NaN after its end.
 

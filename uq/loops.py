@@ -18,6 +18,7 @@ _AS_GOOD_AS_UNLOADED = 0.1  # of the loading's stress at the same strain
 _LEAST_UNLOADING = 0.02  # of the loading's travel
 _STILL, _OVERSHOOT = 0.002, 0.1  # of the cycle's travel
 _FEWEST_HELD = 5
+_AS_LONG = 0.9  # of the longest hold
 
 
 class Loop(NamedTuple):
@@ -128,27 +129,42 @@ def _loop(loading: Branch, unloading: Branch, first_loading: Branch | None) -> L
     return Loop(peak, lost, share, unloading.reaches(light) - touched, unloads=True)
 
 
-def relaxation(
-    strain: np.ndarray,
-    stress: np.ndarray,
-    cycles: np.ndarray | None = None,
-    time: np.ndarray | None = None,
+def longest_hold(
+    strain: np.ndarray, cycles: np.ndarray | None = None, time: np.ndarray | None = None
 ) -> np.ndarray | None:
-    """The share by which the stress falls in the first hold at a cycle's deepest strain.
+    """The points of the longest wait at a cycle's deepest strain, or None if there is none.
 
-    It is None if there is no such hold. As for `loops`, a record with noise needs `cycles`.
+    Of holds that are about as long it is the first. A record with noise needs `cycles`.
     """
     clock = time if time is not None and np.isfinite(time).all() else np.arange(len(strain))
+    holds = []
     for _, rows in cycle_rows(cycle_numbers(strain) if cycles is None else cycles):
         if cycles is None:
             waiting = np.flatnonzero(strain[rows] == strain[rows].max())
         else:
             waiting = _recorded_hold(strain[rows], clock[rows])
         if len(waiting) > 1:
-            held = stress[:, rows][:, waiting]
-            peak, last = held.max(axis=1), np.median(held[:, -1 - len(waiting) // 100 :], axis=1)
-            return 1 - last / np.where(peak > 0, peak, np.nan)
-    return None
+            holds.append(rows.start + waiting)
+    if not holds:
+        return None
+    lengths = np.array([np.ptp(clock[hold]) for hold in holds])
+    return holds[int(np.argmax(lengths >= _AS_LONG * lengths.max()))]
+
+
+def relaxation(
+    strain: np.ndarray,
+    stress: np.ndarray,
+    cycles: np.ndarray | None = None,
+    time: np.ndarray | None = None,
+) -> np.ndarray | None:
+    """The share by which the stress falls in the `longest_hold`, or None if there is none."""
+    hold = longest_hold(strain, cycles, time)
+    return None if hold is None else fall_in_hold(stress[:, hold])
+
+
+def fall_in_hold(held: np.ndarray) -> np.ndarray:
+    peak, last = held.max(axis=1), np.median(held[:, -1 - held.shape[1] // 100 :], axis=1)
+    return 1 - last / np.where(peak > 0, peak, np.nan)
 
 
 def _recorded_hold(strain: np.ndarray, clock: np.ndarray) -> np.ndarray:

@@ -1,15 +1,13 @@
 """Writing the campaign that a calibration or a design ends in."""
 
 import json
-import os
 import textwrap
-import warnings
 from pathlib import Path
 
 import tomli_w
 
 from ensemble.campaign.campaign import Campaign, as_tables
-from ensemble.campaign.files import CampaignWarning
+from ensemble.outputs import write_text
 
 _HEADER = "# Written by crushband."
 _LISTS = {
@@ -45,15 +43,8 @@ def write_campaign(campaign: Campaign, folder: Path, comment: str) -> Path:
         text += "\n[uncertain.samples]\n" + "".join(columns)
     notes = textwrap.wrap(comment, 98)
     text = "\n".join([_HEADER, *(f"# {line}" for line in notes), "", text])
-    path, partial = folder / "campaign.toml", folder / "campaign.toml.partial"
-    if path.is_file() and path.read_bytes() != text.encode():
-        number = 1
-        while (kept := folder / f"campaign-before-{number}.toml").exists():
-            number += 1
-        os.replace(path, kept)
-        warnings.warn(f"the earlier {path} is kept as {kept.name}", CampaignWarning, stacklevel=2)
-    partial.write_bytes(text.encode())
-    os.replace(partial, path)
+    path = folder / "campaign.toml"
+    write_text(path, text, keep_earlier=True)
     return path
 
 

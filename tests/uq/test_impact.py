@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.drops import DROP_SPEED, by_balance, by_motion
-from uq.impact import landing
+from uq.impact import deepest_loading, landing
 
 
 @pytest.mark.parametrize("points", [2, 7, 400])
@@ -35,3 +35,16 @@ def test_the_equation_of_motion_of_a_foam_that_relaxes(static_stress):
     truth = by_motion(static_stress)
     assert by_balance(static_stress, DROP_SPEED) == pytest.approx(truth, rel=0.05)
     assert by_balance(static_stress, 0.001)[1] != pytest.approx(truth[1], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("path", "points"),
+    [
+        ([0, 1, 2, 1, 0, 1, 2], [0, 1, 2]),
+        ([0, 1, 0, 1, 2, 3, 0], [2, 3, 4, 5]),
+        ([0, 1, 2, 1.5, 2, 3], [0, 1, 3, 4, 5]),
+        ([0, 1, 0.5, -0.5, 0.5, 1.5], [0, 4, 5]),
+    ],
+)
+def test_a_drop_follows_the_last_way_to_the_deepest_travel(path, points):
+    assert deepest_loading(np.array(path, float)).tolist() == points

@@ -22,6 +22,11 @@ _LIGHTEST = 1 / 50  # of the static stress at which the softest case bottoms out
 _FAR_SLOWER = 0.1
 _FASTER_MATTERS = "Foam is stiffer when fast, and peak g from a slow curve can be 40% off."
 
+FIRST_DROP = (
+    "It is the first drop only. Later ones hit harder: five simulated drops onto one pad gave 57, "
+    "77, 82, 84 and 85 g."
+)
+
 
 class Drop(NamedTuple):
     """Onto the pads of one case. Lengths are in mm."""
@@ -210,6 +215,18 @@ def _speed_warning(curve: float, tests: float) -> str:
             "so its stiffness at this speed is an extrapolation."
         )
     return ""
+
+
+def left_out_of_peak_g(sample: Sample) -> str:
+    """What the metric `peak_g` of a campaign leaves out."""
+    if sample.case.material.relaxation:
+        speed = "the slowing of the mass, since the pad is pressed at one speed throughout"
+    else:
+        speed = "any stiffening with speed, since the material has no relaxation"
+    return (
+        f"peak_g is from an energy balance. It leaves out {speed}, and the foam's inertia and "
+        f"trapped air. {FIRST_DROP}"
+    )
 
 
 def said_once(found: xr.Dataset, name: str) -> list[str]:
