@@ -10,10 +10,9 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -22,6 +21,7 @@ from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 
 from fem.cache_folder import cache_folders, private_temporary_folder, writable_cache_folder
+from fem.fingerprint import fingerprint
 
 _LONGEST_COMPILE = 60  # seconds
 
@@ -74,20 +74,9 @@ class KernelCache(NullCache):
 
     def _name(self, signature: Any, codegen: Any) -> str:
         machine = (codegen.magic_tuple(), numba.__version__, sys.version)
-        key = repr((self._sources, self._function.__qualname__, str(signature), machine))
+        key = repr((self._fingerprint, self._function.__qualname__, str(signature), machine))
         return f"{self._function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
 
     @cached_property
-    def _sources(self) -> list[str]:
-        files = {*_files_used(self._function), str(Path(__file__).with_name("compiled.py"))}
-        return sorted(hashlib.sha256(Path(file).read_bytes()).hexdigest() for file in files)
-
-
-def _files_used(function: Any) -> Iterator[str]:
-    """The function's own file, and those of the compiled functions and intrinsics that it names."""
-    yield function.__code__.co_filename
-    named = [function.__globals__.get(name) for name in function.__code__.co_names]
-    for each in (*named, *(cell.cell_contents for cell in function.__closure__ or ())):
-        for link in ("py_func", "_defn", "twin"):
-            if callee := getattr(each, link, None):
-                yield from _files_used(callee)
+    def _fingerprint(self) -> str:
+        return fingerprint(self._function)

@@ -3,14 +3,13 @@
 scikit-fem supplies the shape functions, the quadrature, the geometry and the dofs.
 """
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import skfem
 
-from fem.discrete.element_kernels import Elements, gradient_kernel, tangent_kernel, values_kernel
+from fem.discrete.element_kernels import Elements, gradient_kernel, tangent_kernel
 from fem.discrete.sparsity import element_entries
 from fem.lanes import WIDTH
 from fem.linear.pattern import Pattern
@@ -19,6 +18,7 @@ from fem.material.law import Law
 LINEAR = {2: skfem.ElementTriP1, 3: skfem.ElementTetP1}
 QUADRATIC = {2: skfem.ElementTriP2, 3: skfem.ElementTetP2}
 _BLOCKS_IN_A_PART, _MOST_PARTS = 1000, 4
+_NO_RECORD = np.empty((0, 0, WIDTH))
 
 
 class Region:
@@ -43,7 +43,7 @@ class Region:
         sizes = np.abs(mapping.detDF(points[:, :1], tind=cells)[:, 0])
         # The last block is filled with copies of an element, which weigh nothing.
         geometry = [_blocks(self._inverse.reshape(n * n, -1)), _blocks(sizes[None], "constant")]
-        self.dofs, self._vertices = dofs, _blocks(mesh.t[:, cells])
+        self.cells, self.dofs, self._vertices = cells, dofs, _blocks(mesh.t[:, cells])
         self._elements = Elements(
             (0,) * n,
             (0,) * ((len(dofs) - n * nodes) // (n + 1)),
@@ -65,26 +65,51 @@ class Region:
         ratios = [np.linalg.det(each) for each in self._deformations(state, slopes)]
         return np.average(ratios, axis=0, weights=self._elements.weights)
 
-    def mean_deformation(self, state: np.ndarray) -> np.ndarray:
-        """The mean of F over each element."""
+    def mean_deformation(self, state: np.ndarray, chosen: Any = slice(None)) -> np.ndarray:
+        """The mean of F over each element, or over those chosen by their place in `cells`."""
         slopes = self._elements.slopes[: len(self._inverse) + 1].mean(axis=0, keepdims=True)
-        return self._deformations(state, slopes)[0]
+        return self._deformations(state, slopes, chosen)[0]
 
-    def _deformations(self, state: np.ndarray, slopes: np.ndarray) -> list[np.ndarray]:
+    def _deformations(
+        self, state: np.ndarray, slopes: np.ndarray, chosen: Any = slice(None)
+    ) -> list[np.ndarray]:
         n = len(self._inverse)
-        u = state[self.dofs[: n * slopes.shape[1]].T].reshape(-1, slopes.shape[1], n)
-        u, inverse = u.transpose(0, 2, 1), self._inverse.transpose(2, 0, 1)
+        u = state[self.dofs[: n * slopes.shape[1], chosen].T].reshape(-1, slopes.shape[1], n)
+        u, inverse = u.transpose(0, 2, 1), self._inverse[..., chosen].transpose(2, 0, 1)
         return [np.eye(n) + u @ at_point @ inverse for at_point in slopes]
 
-    def densities(self, density: Callable, constants: tuple, state: np.ndarray) -> np.ndarray:
-        """Over (block, quadrature point, lane)."""
-        found = np.empty((len(self._vertices), len(self._elements.weights), WIDTH))
-        values_kernel(density)(self._elements, constants, state, found.ravel())
-        return found
+    def deformation_and_energy(self, law: Law, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A solid's F and W. Their last axes are (block, quadrature point, lane)."""
+        n = len(self._inverse)
+        rows = self._recorded(law, state, 1 + n * n)
+        return rows[1:].reshape(n, n, *rows.shape[1:]), rows[0]
+
+    def mean_stress(self, law: Law, state: np.ndarray) -> np.ndarray:
+        """A solid's Cauchy stress, as a 3 × 3 mean over each deformed element."""
+        n = len(self._inverse)
+        rows, weights = self._recorded(law, state, 2 + 2 * n * n), self._elements.weights
+        deformation, stress = rows[1:-1].reshape(2, n, n, *rows.shape[1:])
+        kirchhoff = np.zeros((len(self._vertices), WIDTH, 3, 3))
+        kirchhoff[..., 2, 2] = weights @ rows[-1]
+        kirchhoff[..., :n, :n] = np.einsum("q,ikbql,jkbql->blij", weights, stress, deformation)
+        volume = weights.sum() * self.volume_ratio(state)
+        return kirchhoff.reshape(-1, 3, 3)[: len(self.cells)] / volume[:, None, None]
+
+    def integral(self, at_points: np.ndarray) -> float:
+        """Of values over (block, quadrature point, lane)."""
+        return float(((self._elements.weights @ at_points) * self._elements.geometry[:, -1]).sum())
+
+    def _recorded(self, law: Law, state: np.ndarray, rows: int) -> np.ndarray:
+        blocks, points = len(self._vertices), len(self._elements.weights)
+        record, unused = np.empty((blocks * points, rows, WIDTH)), np.zeros(len(state))
+        gradient_kernel(law.density)(self._elements, law.constants, state, unused, record)
+        return np.ascontiguousarray(record.transpose(1, 0, 2)).reshape(rows, blocks, points, WIDTH)
 
     def add_gradient(self, law: Law, state: np.ndarray, gradient: np.ndarray) -> float:
         """Add the energy's gradient and return the energy: not finite where an element inverts."""
-        return gradient_kernel(law.density)(self._elements, law.constants, state, gradient)
+        return gradient_kernel(law.density)(
+            self._elements, law.constants, state, gradient, _NO_RECORD
+        )
 
     def add_gradient_in_parts(
         self, law: Law, state: np.ndarray, gradient: np.ndarray, threads: int
@@ -101,7 +126,7 @@ class Region:
                 dofs=elements.dofs[first:last], geometry=elements.geometry[first:last]
             )
             constants = _of_blocks(law.constants, slice(first, last), blocks)
-            return gradient_kernel(law.density)(elements, constants, state, own), own
+            return gradient_kernel(law.density)(elements, constants, state, own, _NO_RECORD), own
 
         with ThreadPoolExecutor(threads) as pool:
             parts = list((pool.map if threads > 1 else map)(part, ends[:-1], ends[1:]))

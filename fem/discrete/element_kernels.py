@@ -139,6 +139,17 @@ def _add_point_matrix(
             entry += 1
 
 
+@inlined
+def _record(size: int, strains: Any, stress: Any, record: np.ndarray, row: int) -> None:
+    store(record, row * WIDTH, stress[size + 2])
+    for entry in range(size):
+        store(record, (row + 1 + entry) * WIDTH, strains[entry])
+    if record.shape[1] > size + 1:
+        for entry in range(size):
+            store(record, (row + 1 + size + entry) * WIDTH, stress[entry])
+        store(record, (row + 1 + 2 * size) * WIDTH, stress[size + 1])
+
+
 def _for_law(function: Callable, pointwise: Any) -> Callable:
     # Each law's kernel needs a name of its own, on disk and among the process's symbols.
     law = pointwise.py_func
@@ -150,16 +161,18 @@ def _for_law(function: Callable, pointwise: Any) -> Callable:
 @cache
 def gradient_kernel(density: Callable) -> Callable:
     def add_gradient(
-        elements: Elements, constants: tuple, state: np.ndarray, gradient: np.ndarray
+        elements: Elements,
+        constants: tuple,
+        state: np.ndarray,
+        gradient: np.ndarray,
+        record: np.ndarray,
     ) -> float:
+        """`record` runs over (point, row, lane), and may have no rows. They are W, F, the stress
+        and the stress across the plane, as far as there is room."""
         n, _, count, _ = _sizes(elements)
         geometry, at_vertices, moments = scratch(10), scratch(40), scratch(40)
-        strains, stress, energy, points = (
-            scratch(10),
-            scratch(10),
-            filled(0.0),
-            len(elements.weights),
-        )
+        strains, stress, energy = scratch(10), scratch(12), filled(0.0)
+        points, rows = len(elements.weights), record.shape[1]
         for block in range(len(elements.dofs)):
             _vertex_strains(elements, block, state, geometry, at_vertices)
             for entry in range((n + 1) * count):
@@ -168,6 +181,8 @@ def gradient_kernel(density: Callable) -> Callable:
                 _point_strains(elements, point, at_vertices, strains)
                 value = density(constants, block * points + point, elements.axes, strains, stress)
                 energy += elements.weights[point] * geometry[n * n] * value
+                if rows:
+                    _record(n * n, strains, stress, record, (block * points + point) * rows)
                 for vertex in range(n + 1):
                     share = elements.weights[point] * elements.linear[point, vertex]
                     for strain in range(count):
@@ -176,23 +191,6 @@ def gradient_kernel(density: Callable) -> Callable:
         return total(energy)
 
     return _for_law(add_gradient, density)
-
-
-@cache
-def values_kernel(density: Callable) -> Callable:
-    def fill_values(
-        elements: Elements, constants: tuple, state: np.ndarray, out: np.ndarray
-    ) -> None:
-        geometry, at_vertices, strains, stress = scratch(10), scratch(40), scratch(10), scratch(10)
-        points = len(elements.weights)
-        for block in range(len(elements.dofs)):
-            _vertex_strains(elements, block, state, geometry, at_vertices)
-            for point in range(points):
-                _point_strains(elements, point, at_vertices, strains)
-                value = density(constants, block * points + point, elements.axes, strains, stress)
-                store(out, (block * points + point) * WIDTH, value)
-
-    return _for_law(fill_values, density)
 
 
 @cache

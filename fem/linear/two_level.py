@@ -25,8 +25,8 @@ class Levels:
         """Each later node is the middle of a column of `edges`. `vertices` has a row for each."""
         self.layout, self.fields, count = layout, fields, len(vertices)
         self.parents = np.vstack([np.tile(np.arange(count)[:, None], 2), edges.T]).astype(np.int32)
-        links = sparse.csr_array((np.ones(edges.shape[1], bool), tuple(edges)), (count, count))
-        graph = sparse.csr_array(links + links.T + sparse.eye_array(count, dtype=bool))
+        graph = layout.nodes.symmetric(np.ones(len(layout.nodes.rows), bool))[:count, :count]
+        graph.sort_indices()
         self.pattern = Pattern(sparse.kron(graph, np.ones((fields, fields), bool), format="csr"))
         tree = analyse(np.arange(self.pattern.size) // fields, graph, vertices)
         self.fronts = lay_out(tree, self.pattern)

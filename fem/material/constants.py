@@ -1,49 +1,53 @@
-"""The constants of the metastable material, and of the third medium."""
+"""The material, which gathers the parameters of every term, and the third medium."""
 
+import dataclasses
+import sys
 from dataclasses import dataclass
 
-FIELD_PARAMETERS = ("mu", "kappa", "alpha", "beta")
-"""The parameters that may vary in space."""
-TERMS = {"rubber": "mu", "volume": "kappa", "well": "alpha", "skeleton": "skeleton"}
-"""Each term's file in this folder, and the constant that leaves it out by being None."""
+from fem.material.memory import Memory
+from fem.material.nonlocal_ratio import NonlocalRatio
+from fem.material.parameter import Pairs as Pairs
+from fem.material.parameter import Parameter
+from fem.material.rubber import Rubber
+from fem.material.shear_viscosity import ShearViscosity
+from fem.material.skeleton import Skeleton
+from fem.material.term import Term
+from fem.material.volume import Volume
+from fem.material.well import Quartic, WellTable
 
-Pairs = tuple[tuple[float, float], ...]
 
-
+# Positional arguments run from the last base to the first, so a new term goes in front.
 @dataclass(frozen=True)
-class Material:
-    """Ψ = Φ(W) + c (J − J̃)² + d ℓ² |∇J̃|², where W is the sum of four terms:
+class Material(ShearViscosity, Memory, Skeleton, WellTable, NonlocalRatio, Quartic, Volume, Rubber):
+    """A foam's constitutive law, Ψ = Φ(W) + c (J − J̃)² + d ℓ² |∇J̃|². W is the sum of four terms:
 
         μ/2 (F:F − n − 2 ln J) + κ/2 (ln J)² + α/2 (y²/2 − βy)² + Σ w(λᵢ)
 
     Here y = 1 − J̃, ℓ is `nonlocal_length`, and `eta` is the viscosity of J̃. `well` is a table of
     (y, slope) that takes the place of the term in α and β. `skeleton` is a table of (strain,
-    stress) that gives w. The last three constants are the memory Φ, which is W itself by default.
+    stress) that gives w, and `shear_viscosity` keeps it from creasing. `unloading_floor`,
+    `unloading_shape` and `relaxation` are the memory Φ, which is W itself by default.
     The defaults are the paper's, beside a skeleton too: a campaign works out negligible ones.
     """
 
-    mu: float = 1.0
-    kappa: float = 1.0
-    alpha: float = 150.0
-    beta: float = 0.5
-    c: float = 100.0
-    d: float = 1.0
-    eta: float = 0.02
-    nonlocal_length: float = 1 / 64
-    well: Pairs | None = None
-    skeleton: Pairs | None = None
-    unloading_floor: float = 1.0
-    unloading_shape: float = 1.0
-    relaxation: Pairs = ()
-
     def __post_init__(self) -> None:
-        for name in ("well", "skeleton", "relaxation"):  # lists and arrays would not hash
+        for name in _TABLES:  # lists and arrays would not hash
             if (pairs := getattr(self, name)) is not None:
                 object.__setattr__(self, name, tuple((float(x), float(y)) for x, y in pairs))
 
-    @property
-    def has_memory(self) -> bool:
-        return self.unloading_floor < 1 or any(share for _, share in self.relaxation)
+
+PARAMETERS: dict[str, Parameter] = {
+    each.name: each.metadata["parameter"] for each in dataclasses.fields(Material)
+}
+FIELD_PARAMETERS = tuple(name for name, each in PARAMETERS.items() if each.is_field)
+"""The parameters that may vary in space."""
+TERMS: dict[str, Term] = {
+    base.__module__.rpartition(".")[2]: term
+    for base in reversed(Material.__bases__)
+    if (term := getattr(sys.modules[base.__module__], "TERM", None))
+}
+"""Each term, by the name of its file."""
+_TABLES = [name for name, each in PARAMETERS.items() if each.is_table]
 
 
 @dataclass(frozen=True)

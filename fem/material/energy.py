@@ -1,7 +1,6 @@
 """W, the sum of a material's terms, on NumPy arrays."""
 
-import importlib
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,29 +8,36 @@ from numpy.typing import ArrayLike
 
 from fem.material import skeleton
 from fem.material.constants import FIELD_PARAMETERS, TERMS, Material
-from fem.material.term import Fields, Term
+from fem.material.term import ARGUMENTS, Fields, Step
 
 
 def term_names(material: Material) -> tuple[str, ...]:
-    return tuple(name for name, key in TERMS.items() if getattr(material, key) is not None)
+    return tuple(name for name, term in TERMS.items() if term.applies(material))
 
 
-@cache
-def term_named(name: str) -> Term:
-    return importlib.import_module(f"fem.material.{name}").TERM
+def with_fields(material: Material, fields: Fields | None = None) -> dict[str, Any]:
+    """Every field parameter that the material has: its field, or else its uniform value."""
+    uniform = {name: getattr(material, name) for name in FIELD_PARAMETERS}
+    return {name: each for name, each in uniform.items() if each is not None} | dict(fields or {})
 
 
 class Energy:
     """W = Σ of_stretch(λᵢ) + of_volume(J) + of_nonlocal(J̃).
 
     Each gives an array of the energy, its slope and its curvature. `fields` replace the material's
-    uniform parameters, and broadcast against the argument.
+    uniform parameters, and broadcast against the argument. A term with a state is taken at rest.
     """
 
     def __init__(self, material: Material, fields: Fields | None = None) -> None:
-        values = {name: getattr(material, name) for name in FIELD_PARAMETERS} | dict(fields or {})
-        self.terms = [term_named(name) for name in term_names(material)]
-        self.parameters = [term.parameters(material, values) for term in self.terms]
+        values, terms = with_fields(material, fields), map(TERMS.__getitem__, term_names(material))
+        self.terms = [term for term in terms if any(getattr(term, each) for each in ARGUMENTS)]
+        self.parameters = [
+            (
+                *term.parameters(material, values),
+                *(term.state(material, 3, ()).begin_step(Step(1.0, 1.0)) if term.state else ()),
+            )
+            for term in self.terms
+        ]
         self.tables = [term.table(material) for term in self.terms]
 
     def of_stretch(self, stretch: ArrayLike) -> np.ndarray:

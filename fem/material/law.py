@@ -14,7 +14,8 @@ class Law(NamedTuple):
     """
 
     density: Callable
-    """Fills in the first derivatives, and returns the density."""
+    """Fills in the first derivatives, and returns the density. A solid's then fills in two more:
+    the stress across a plane-strain specimen, and W."""
     moduli: Callable
     """Fills in the square matrix of second derivatives, row by row."""
     constants: tuple
@@ -32,3 +33,12 @@ def cofactors(axes: tuple, f: Any, out: Any) -> Any:
             k, m = (column + 1) % 3, (column + 2) % 3
             out[3 * row + column] = f[a + k] * f[b + m] - f[a + m] * f[b + k]
     return f[0] * out[0] + f[1] * out[1] + f[2] * out[2]
+
+
+@inlined
+def add_square(size: int, stride: int, weight: Any, vector: Any, out: Any) -> None:
+    """Add weight × vector ⊗ vector to a matrix whose rows are `stride` apart."""
+    for row in range(size):
+        scaled = weight * vector[row]
+        for column in range(size):
+            out[row * stride + column] += scaled * vector[column]

@@ -7,16 +7,30 @@ h is `unloading_floor`, m is `unloading_shape`, and `relaxation` lists (τᵢ, g
 the unloading rule of LS-DYNA's MAT_057. Each qᵢ is a Maxwell element that z drives.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fem.material.parameter import NUMBER, TIME, Pairs, parameter
 from fem.material.pointwise import if_above, power, sqrt
+from fem.material.term import Step
 
 LEAST_FACTOR = 0.01
 AT_REST = 1e-30
 """A W that stands for none, and keeps the ratios finite."""
+
+
+@dataclass(frozen=True)
+class Memory:
+    unloading_floor: float = parameter(1.0, NUMBER, ge=0, le=1)
+    unloading_shape: float = parameter(1.0, NUMBER, gt=0, le=100)
+    relaxation: Pairs = parameter((), (TIME, NUMBER))
+
+    @property
+    def has_memory(self) -> bool:
+        return self.unloading_floor < 1 or any(share for _, share in self.relaxation)
 
 
 def remembered(
@@ -39,20 +53,21 @@ def remembered(
 
 
 class History:
-    """What each point remembers. Only `end_step` changes it, so a rejected step leaves no trace."""
+    """The memory's `State`: Wmax, z and each qᵢ."""
 
     def __init__(self, points: tuple[int, ...], relaxation: ArrayLike) -> None:
         self._times, self._shares = np.reshape(relaxation, (-1, 2)).T
         self.most, self._z = np.full(points, AT_REST), np.zeros(points)
         self._lags = np.zeros((*points, len(self._times)))
 
-    def begin_step(self, seconds: float) -> tuple[np.ndarray, float]:
-        """The `relaxed` and the `gain` of a step that takes so long."""
-        self._decay, self._gain = rates(seconds, self._times)
+    def begin_step(self, step: Step) -> tuple[np.ndarray, np.ndarray, float]:
+        """The `most`, the `relaxed` and the `gain` of the step."""
+        self._decay, self._gain = rates(step.seconds, self._times)
         gain = float(self._shares @ self._gain)
-        return np.maximum(gain * self._z - self._lags @ (self._shares * self._decay), 0), gain
+        relaxed = gain * self._z - self._lags @ (self._shares * self._decay)
+        return self.most, np.maximum(relaxed, 0), gain
 
-    def end_step(self, energy: np.ndarray) -> None:
+    def end_step(self, deformation: np.ndarray, energy: np.ndarray) -> None:
         z = np.sqrt(2 * np.maximum(energy, 0))
         self._lags *= self._decay
         self._lags += (z - self._z)[..., None] * self._gain

@@ -4,10 +4,17 @@ It is the neo-Hookean term of Joshi, Tan, Hamel, Gaitanaros and Bouklas, arXiv:2
 logarithm keeps every element from turning inside out.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
+from fem.material.parameter import STRESS, parameter
 from fem.material.pointwise import log
 from fem.material.term import Term
+
+
+@dataclass(frozen=True)
+class Rubber:
+    mu: float = parameter(1.0, STRESS, is_field=True, gt=0)
 
 
 def of_square(excess: Any, parameters: Any, _table: Any) -> tuple[Any, Any, Any]:

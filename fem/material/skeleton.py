@@ -4,18 +4,24 @@ s is the table `skeleton` of engineering strain and stress, with compression pos
 a foam with no Poisson effect whose uniaxial curve is s, as LS-DYNA's MAT_057 is.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from fem.material.constants import Pairs
+from fem.material.parameter import STRAIN, STRESS, Pairs, parameter
 from fem.material.pointwise import along
 from fem.material.table import joined, pieces_of
 from fem.material.term import Term
 
 PLATEAU = (0.2, 0.4)
 """The strains between which a foam's plateau is measured."""
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    skeleton: Pairs | None = parameter(None, (STRAIN, STRESS))
 
 
 def of_stretch(stretch: Any, parameters: Any, table: np.ndarray) -> tuple[Any, Any, Any]:
@@ -39,4 +45,5 @@ TERM = Term(
     lambda material, fields: (fields["mu"] / material.mu,),
     of_stretch=of_stretch,
     table=lambda material: _pieces(material.skeleton),
+    applies=lambda material: material.skeleton is not None,
 )

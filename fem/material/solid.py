@@ -14,63 +14,94 @@ from fem.compiled import inlined
 from fem.lanes import WIDTH, extent, filled, if_above, load, scratch, sqrt
 from fem.material import memory
 from fem.material.compiling import compiled
-from fem.material.constants import Material
-from fem.material.energy import Energy, stress_unit, term_named, term_names
-from fem.material.law import Law, cofactors
+from fem.material.constants import TERMS, Material
+from fem.material.energy import term_names
+from fem.material.law import Law, add_square, cofactors
 from fem.material.memory import AT_REST, LEAST_FACTOR
 from fem.material.stretches import principal
-from fem.material.term import ARGUMENTS, Fields
+from fem.material.term import ARGUMENTS, Fields, State, Step
 
 _remembered = compiled(memory.remembered)
 _SAME_STRETCH = 1e-6  # closer than this, a difference quotient gives way to its limit
 
 
 class Constants(NamedTuple):
-    """Stresses are in the material's `stress_unit`, and arrays run over (point, lane)."""
+    """Stresses are in the solve's unit."""
 
-    parameters: np.ndarray
-    """(point, each term's parameters in turn, lane)"""
+    values: np.ndarray
+    """Over (point, row, lane): each term's parameters and state in turn, and then the memory's."""
     tables: tuple[np.ndarray, ...]
     coupling: float
     floor: float
     shape: float
-    gain: float = 0.0
-    most: np.ndarray = np.zeros(0)
-    relaxed: np.ndarray = np.zeros(0)
 
 
-class Solid(NamedTuple):
-    law: Law
-    local: Callable
-    """W alone, with the arguments of a density."""
+class Solid:
+    """One material at the quadrature points of one region, with all that those points remember."""
 
-    def remembering(self, most: np.ndarray, relaxed: np.ndarray, gain: float) -> "Solid":
-        """The law of a step, from a `History`."""
-        constants: Any = self.law.constants
-        constants = constants._replace(most=most.ravel(), relaxed=relaxed.ravel(), gain=gain)
-        return self._replace(law=self.law._replace(constants=constants))
+    def __init__(self, material: Material, at_points: Fields, dimensions: int, unit: float) -> None:
+        """`at_points` has every field over (block, point, lane). Stresses are over `unit`."""
+        names, points, self._unit = term_names(material), at_points["mu"].shape, unit
+        self._states: dict[str, tuple[State, int]] = {}
+        rows: list[Any] = []
+        starts = [0]
+
+        def keep(name: str, state: State) -> None:
+            self._states[name] = state, len(rows)
+            rows.extend(state.begin_step(Step(1.0, 1.0)))
+
+        for name in names:
+            size, *others = TERMS[name].parameters(material, at_points)
+            rows += [size / unit, *others]
+            if new_state := TERMS[name].state:
+                keep(name, new_state(material, dimensions, points))
+            starts.append(len(rows))
+        if material.has_memory:
+            keep("memory", memory.History(points, material.relaxation))
+        self._values = np.stack([np.broadcast_to(row, points) for row in rows], -2, dtype=float)
+        self._values = np.ascontiguousarray(self._values)
+        constants = Constants(
+            self._values.reshape(-1),
+            tuple(TERMS[name].table(material) for name in names),
+            float(material.c / unit),
+            float(material.unloading_floor),
+            float(material.unloading_shape),
+        )
+        layout = _Layout(names, tuple(starts), len(rows))
+        self.law = Law(*_compile(layout, material.has_memory), constants)
+
+    @property
+    def has_state(self) -> bool:
+        return bool(self._states)
+
+    def begin_step(self, step: Step) -> None:
+        for state, first in self._states.values():
+            for row, value in enumerate(state.begin_step(step), first):
+                self._values[:, :, row] = value
+
+    def end_step(self, deformation: np.ndarray, energy: np.ndarray) -> dict[str, np.ndarray]:
+        """Accept F and W. Returns the energy lost at each point, by the terms that count it."""
+        losses = {}
+        for name, (state, _) in self._states.items():
+            # A term's state is in the units of its parameters, and the memory's in those of W.
+            lost = state.end_step(deformation, energy * (self._unit if name in TERMS else 1))
+            if lost is not None:
+                losses[name] = lost / self._unit
+        return losses
 
 
-def solid_of(material: Material, at_points: Fields) -> Solid:
-    """`at_points` has every field over (block, point, lane)."""
-    energy, unit = Energy(material, at_points), stress_unit(material)
-    rows = [row for size, *others in energy.parameters for row in (size / unit, *others)]
-    constants = Constants(
-        np.stack(np.broadcast_arrays(*rows), axis=-2).ravel(),
-        tuple(energy.tables),
-        float(material.c / unit),
-        float(material.unloading_floor),
-        float(material.unloading_shape),
-    )
-    counts = tuple(map(len, energy.parameters))
-    density, moduli, local = _compile(term_names(material), counts, material.has_memory)
-    return Solid(Law(density, moduli, constants), local)
+class _Layout(NamedTuple):
+    names: tuple[str, ...]
+    starts: tuple[int, ...]
+    """The first row of each term, and then the memory's."""
+    rows: int
 
 
 @cache
-def _compile(names: tuple[str, ...], counts: tuple[int, ...], has_memory: bool) -> list[Callable]:
-    of_square, of_stretch, of_volume, of_nonlocal = (_summed(names, counts, a) for a in ARGUMENTS)
-    has_stretches = of_stretch is not _nothing
+def _compile(layout: _Layout, has_memory: bool) -> tuple[Callable, Callable]:
+    of_square, of_stretch, of_volume, of_nonlocal = (_summed(layout, each) for each in ARGUMENTS)
+    add_stress, add_moduli = (_beside(layout, order) for order in range(2))
+    has_stretches, rows, first = of_stretch is not _nothing, layout.rows, layout.starts[-1]
 
     @inlined
     def local(constants: Constants, point: int, axes: tuple, strains: Any, stress: Any) -> Any:
@@ -79,7 +110,9 @@ def _compile(names: tuple[str, ...], counts: tuple[int, ...], has_memory: bool) 
         for entry in range(size):
             excess += strains[entry] * strains[entry]
         square = of_square(constants, point, excess)
-        volume = of_volume(constants, point, cofactors(axes, strains, cofactor))
+        j = cofactors(axes, strains, cofactor)
+        volume = of_volume(constants, point, j)
+        stress[size + 1] = 2.0 * square[1] + volume[1] * j
         for entry in range(size):
             stress[entry] = 2.0 * square[1] * strains[entry] + volume[1] * cofactor[entry]
         energy, stress[size], _ = of_nonlocal(constants, point, strains[size])
@@ -96,25 +129,27 @@ def _compile(names: tuple[str, ...], counts: tuple[int, ...], has_memory: bool) 
     @inlined
     def density(constants: Constants, point: int, axes: tuple, strains: Any, stress: Any) -> Any:
         size, cofactor = len(axes) * len(axes), scratch(9)
-        energy = local(constants, point, axes, strains, stress)
+        energy = stress[size + 2] = local(constants, point, axes, strains, stress)
         if has_memory:
-            energy, factor, _ = _scaled(constants, point, energy)
-            for entry in range(size + 1):
+            energy, factor, _ = _scaled(constants, rows * point + first, energy)
+            for entry in range(size + 2):
                 stress[entry] *= factor
-        mismatch = cofactors(axes, strains, cofactor) - strains[size]
+        j = cofactors(axes, strains, cofactor)
+        mismatch = j - strains[size]
         pull = 2.0 * constants.coupling * mismatch
         for entry in range(size):
             stress[entry] += pull * cofactor[entry]
         stress[size] -= pull
-        return energy + 0.5 * pull * mismatch
+        stress[size + 1] += pull * j
+        return energy + 0.5 * pull * mismatch + add_stress(constants, point, axes, strains, stress)
 
     @inlined
     def moduli(constants: Constants, point: int, axes: tuple, strains: Any, out: Any) -> None:
-        n, size, cofactor, stress = len(axes), len(axes) * len(axes), scratch(9), scratch(10)
+        n, size, cofactor, stress = len(axes), len(axes) * len(axes), scratch(9), scratch(12)
         factor, bend = filled(1.0), filled(0.0)
         if has_memory:
             energy = local(constants, point, axes, strains, stress)
-            _, factor, bend = _scaled(constants, point, energy)
+            _, factor, bend = _scaled(constants, rows * point + first, energy)
         j, tie = cofactors(axes, strains, cofactor), 2.0 * constants.coupling
         _, slope, curvature = of_volume(constants, point, j)
         slope, curvature = factor * slope + tie * (j - strains[size]), factor * curvature + tie
@@ -133,11 +168,12 @@ def _compile(names: tuple[str, ...], counts: tuple[int, ...], has_memory: bool) 
                 slopes[a], curvatures[a] = factor * slope, factor * curvature
             _add_stretch_moduli(axes, stretches, before, after, slopes, curvatures, out)
         if has_memory:
-            _add_square(size + 1, size + 1, bend, stress, out)
+            add_square(size + 1, size + 1, bend, stress, out)
+        add_moduli(constants, point, axes, strains, out)
 
-    functions: list[Any] = [density, moduli, local]
+    functions: tuple[Any, Any] = density, moduli
     for each in functions:
-        each.py_func.__qualname__ = "_".join([*names, f"memory{has_memory:d}", each.__name__])
+        each.py_func.__qualname__ = "_".join([*layout.names, f"rows{rows}", each.__name__])
     return functions
 
 
@@ -146,24 +182,38 @@ def _nothing(constants: Constants, point: int, at: Any) -> tuple[Any, Any, Any]:
     return filled(0.0), filled(0.0), filled(0.0)
 
 
-def _summed(names: tuple[str, ...], counts: tuple[int, ...], argument: str) -> Callable:
+@inlined
+def _adds_nothing(constants: Constants, point: int, axes: tuple, f: Any, out: Any) -> Any:
+    return filled(0.0)
+
+
+def _summed(layout: _Layout, argument: str) -> Callable:
     """The sum of the terms' parts that take this argument."""
     total: Callable = _nothing
-    for number, name in enumerate(names):
-        if part := getattr(term_named(name), argument):
-            total = _with_part(total, compiled(part), number, counts)
+    for number, name in enumerate(layout.names):
+        if part := getattr(TERMS[name], argument):
+            total = _with_part(total, compiled(part), number, layout)
     return total
 
 
-def _with_part(others: Callable, part: Callable, number: int, counts: tuple[int, ...]) -> Callable:
-    first, count, stride = sum(counts[:number]), counts[number], sum(counts)
-    is_alone = others is _nothing
+def _beside(layout: _Layout, order: int) -> Callable:
+    """The sum of the parts that stand outside W: their stresses (order 0), or their moduli."""
+    total: Callable = _adds_nothing
+    for number, name in enumerate(layout.names):
+        if parts := TERMS[name].of_deformation:
+            total = _with_tensor_part(total, parts()[order], number, layout)
+    return total
+
+
+def _with_part(others: Callable, part: Callable, number: int, layout: _Layout) -> Callable:
+    first, rows, is_alone = layout.starts[number], layout.rows, others is _nothing
+    count = layout.starts[number + 1] - first
 
     @inlined
     def total(constants: Constants, point: int, at: Any) -> tuple[Any, Any, Any]:
         parameters = scratch(count)
         for entry in range(count):
-            parameters[entry] = load(constants.parameters, (stride * point + first + entry) * WIDTH)
+            parameters[entry] = load(constants.values, (rows * point + first + entry) * WIDTH)
         own = part(at, parameters, constants.tables[number])
         if is_alone:
             return own
@@ -173,11 +223,26 @@ def _with_part(others: Callable, part: Callable, number: int, counts: tuple[int,
     return total
 
 
+def _with_tensor_part(others: Callable, part: Callable, number: int, layout: _Layout) -> Callable:
+    first, rows = layout.starts[number], layout.rows
+    count = layout.starts[number + 1] - first
+
+    @inlined
+    def total(constants: Constants, point: int, axes: tuple, f: Any, out: Any) -> Any:
+        parameters = scratch(count)
+        for entry in range(count):
+            parameters[entry] = load(constants.values, (rows * point + first + entry) * WIDTH)
+        own = part(parameters, constants.tables[number], axes, f, out)
+        return own + others(constants, point, axes, f, out)
+
+    return total
+
+
 @inlined
-def _scaled(constants: Constants, point: int, energy: Any) -> tuple[Any, Any, Any]:
+def _scaled(constants: Constants, row: int, energy: Any) -> tuple[Any, Any, Any]:
     """Φ and its derivatives. Below the corner where Φ′ meets its least value, Φ is straight."""
-    most, relaxed = load(constants.most, point * WIDTH), load(constants.relaxed, point * WIDTH)
-    gain, floor, shape = constants.gain, constants.floor, constants.shape
+    most, relaxed = load(constants.values, row * WIDTH), load(constants.values, (row + 1) * WIDTH)
+    gain, floor, shape = load(constants.values, (row + 2) * WIDTH), constants.floor, constants.shape
     at = if_above(energy, AT_REST, energy, AT_REST)
     value, factor, bend = _remembered(at, most, relaxed, gain, floor, shape)
     if extent(factor)[0] < LEAST_FACTOR:
@@ -222,19 +287,11 @@ def _add_stretch_moduli(
                 other = after[n * b + entry // n] * before[n * a + entry % n]
                 shear[entry], turn[entry] = one + other, one - other
             if a == b:
-                _add_square(size, size + 1, 0.25 * curvatures[a], shear, out)
+                add_square(size, size + 1, 0.25 * curvatures[a], shear, out)
                 continue
             apart, limit = stretches[a] - stretches[b], 0.5 * (curvatures[a] + curvatures[b])
             quotient = (slopes[a] - slopes[b]) / apart
             to_shear = if_above(apart * apart, _SAME_STRETCH * _SAME_STRETCH, quotient, limit)
             to_turn = (slopes[a] + slopes[b]) / (stretches[a] + stretches[b])
-            _add_square(size, size + 1, 0.5 * to_shear, shear, out)
-            _add_square(size, size + 1, 0.5 * to_turn, turn, out)
-
-
-@inlined
-def _add_square(size: int, stride: int, weight: Any, vector: Any, out: Any) -> None:
-    for row in range(size):
-        scaled = weight * vector[row]
-        for column in range(size):
-            out[row * stride + column] += scaled * vector[column]
+            add_square(size, size + 1, 0.5 * to_shear, shear, out)
+            add_square(size, size + 1, 0.5 * to_turn, turn, out)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # loads its parts on first use, which most queries never come to
 
-from fem.material.constants import Pairs
+from fem.material.parameter import Pairs
 
 
 def through_rest(pairs: Pairs) -> np.ndarray:

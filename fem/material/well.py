@@ -12,12 +12,24 @@ import numpy as np
 import scipy  # loads its parts on first use, which most queries never come to
 from numpy.typing import ArrayLike
 
-from fem.material.constants import Material, Pairs
+from fem.material.parameter import STRAIN, STRESS, Dimension, Pairs, parameter
 from fem.material.pointwise import along
 from fem.material.table import joined, pieces_of, through_rest
 from fem.material.term import Fields, Term
 
 _NARROWEST = 1e-6  # keeps y / width finite at β = 0
+
+
+@dataclass(frozen=True)
+class Quartic:
+    # The slope is cubic in y and β together, so α makes up for a stretch of the strains.
+    alpha: float = parameter(150.0, Dimension(stress=1, strain=-3), is_field=True, ge=0)
+    beta: float = parameter(0.5, STRAIN, is_field=True, ge=0)
+
+
+@dataclass(frozen=True)
+class WellTable(Quartic):
+    well: Pairs | None = parameter(None, (STRAIN, STRESS))
 
 
 def of_nonlocal(ratio: Any, parameters: Any, table: np.ndarray) -> tuple[Any, Any, Any]:
@@ -26,7 +38,7 @@ def of_nonlocal(ratio: Any, parameters: Any, table: np.ndarray) -> tuple[Any, An
     return depth * energy, -depth * squeeze * slope, depth * squeeze * squeeze * curvature
 
 
-def _parameters(material: Material, fields: Fields) -> tuple[Any, Any]:
+def _parameters(material: WellTable, fields: Fields) -> tuple[Any, Any]:
     height, width = well_of(material).scales(fields["alpha"], fields["beta"])
     return height * width, 1 / width
 
@@ -74,7 +86,7 @@ class Well:
         return of_nonlocal(1 - np.asarray(y), (height * width, 1 / width), self.pieces)
 
 
-def well_of(material: Material) -> Well:
+def well_of(material: WellTable) -> Well:
     """The paper's quartic, or the material's table."""
     if material.well is None:
         return _quartic()

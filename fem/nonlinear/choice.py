@@ -1,6 +1,7 @@
 """Which linear solver a solve gets."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -41,6 +42,11 @@ def choose_exact(unknowns: float, dimensions: int, memory: float) -> str:
     """Cholesky is the faster over every whole curve measured, so only memory rules it out."""
     direct, iterative = (peak_bytes(name, unknowns, dimensions) for name in ("cholesky", "amg"))
     return "amg" if direct > max(memory, iterative) else "cholesky"
+
+
+def most_locking(materials: Iterable[Material]) -> Material:
+    """Of a specimen's materials, the one that decides its solver."""
+    return max(materials, key=_locking)
 
 
 def linear_solver(name: str, rig: Rig, material: Material, free: np.ndarray) -> LinearSolver:

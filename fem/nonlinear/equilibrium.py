@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem.nonlinear.choice import choose, choose_exact, linear_solver
+from fem.nonlinear.choice import choose, choose_exact, linear_solver, most_locking
 from fem.nonlinear.newton import Newton, Point
 from fem.nonlinear.potential import Potential
 from fem.nonlinear.settings import Counts, Settings
@@ -35,8 +35,9 @@ class Equilibrium:
         self._counts = Counts()
         self._tangents: list[Tangent] = []
         self._linear, space = str(settings.linear), potential.space
+        self._material = most_locking(foam.material for foam in potential.foams)
         if self._linear == "auto":
-            self._linear = choose(potential.material, space.size, space.dimensions, memory)
+            self._linear = choose(self._material, space.size, space.dimensions, memory)
         self._whole = self._newton(~potential.rig.fixed)
 
     @property
@@ -111,6 +112,6 @@ class Equilibrium:
 
     def _newton(self, free: np.ndarray) -> Newton:
         potential = self._potential
-        solver = linear_solver(self._linear, potential.rig, potential.material, free)
+        solver = linear_solver(self._linear, potential.rig, self._material, free)
         self._tangents.append(Tangent(potential, solver, free))
         return Newton(self._tangents[-1], self._counts, self._tick)

@@ -48,7 +48,7 @@ class Newton:
         # part's residual counts by the energy that it stands for.
         self._weights = self._free / np.sqrt(space.height**n * space.element_size ** (n - 2))
         self._weights[space.nonlocal_dofs.start :] /= space.element_size
-        self._weights /= np.sqrt(tangent.potential.rig.softness)
+        self._weights /= np.sqrt(tangent.potential.softness)
 
     def residual(self, point: Point) -> float:
         weighted = point.gradient * self._weights

@@ -2,20 +2,22 @@
 
 import math
 import time
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fem import compiled
 from fem.nonlinear.equilibrium import Equilibrium
+from fem.nonlinear.interpolation import TableCheck, lagrange
 from fem.nonlinear.newton import Point
 from fem.nonlinear.potential import Potential
 from fem.nonlinear.settings import SHORT_STEP, Settings
+from fem.rigs.rig import Imprint
 
 _LONGEST_STEP = 0.06  # heights
 _LONGEST_WHILE_RELAXING = 0.02  # the force does not show the error of the memory's own update
 _FORCE_ERROR = 5.0  # tolerances, as a share of the largest force so far
+_AT_MAX_FORCE = 1e-3  # how near a test turns to its `max_force`
 
 
 class Stopped(Exception):
@@ -26,23 +28,30 @@ class Reached(NamedTuple):
     depth: float
     force: float
     state: np.ndarray
+    imprint: Imprint | None = None
 
 
 class Stepper:
     """Follows one specimen's equilibria, and keeps the last few of the present leg."""
 
-    def __init__(self, potential: Potential, settings: Settings, memory: float) -> None:
-        self._potential, self._settings = potential, settings
+    def __init__(
+        self, potential: Potential, settings: Settings, memory: float, max_force: float = math.inf
+    ) -> None:
+        self._potential, self._settings, self._max_force = potential, settings, max_force
         self._deadline = _clock() + (settings.time_limit or math.inf)
         self.equilibrium = Equilibrium(potential, settings, memory, self._check_time)
         self._height = potential.space.height
         self.short_step = self._step = (settings.max_step or SHORT_STEP) * self._height
-        longest = _LONGEST_WHILE_RELAXING if potential.material.relaxation else _LONGEST_STEP
+        relaxes = any(foam.material.relaxation for foam in potential.foams)
+        longest = _LONGEST_WHILE_RELAXING if relaxes else _LONGEST_STEP
         self._longest = min(settings.max_step or longest, longest) * self._height
         self._is_smooth = potential.rig.has_smooth_force and not potential.can_snap(self.short_step)
         self.reach = 0.0
         """How long a step is worth trying."""
-        self.remark, self._time, self._largest_force = "", 0.0, 0.0
+        self._tables = TableCheck(potential) if self._is_smooth else None
+        self.remark, self._largest_force = "", 0.0
+        self.time = self.work = 0.0
+        """The seconds so far, and the work that the tool has put in, with none taken back."""
         self._leg = [Reached(potential.rig.start, 0.0, potential.space.undeformed())]
         self._slopes: list[tuple[np.ndarray, float]] = []
 
@@ -50,25 +59,40 @@ class Stepper:
     def last(self) -> Reached:
         return self._leg[-1]
 
+    @property
+    def is_at_max_force(self) -> bool:
+        return self.last.force >= (1 - _AT_MAX_FORCE) * self._max_force
+
     def between(self, depth: float) -> Reached:
         """Within the last step, on the cubic through the last four equilibria."""
         if abs(depth - self.last.depth) <= 1e-12 * self._height:
             return self.last
-        weights = _lagrange([each.depth for each in self._leg], depth)
-        _, forces, states = zip(*self._leg, strict=True)
-        return Reached(depth, float(weights @ forces), weights @ np.array(states))
+        weights = lagrange([each.depth for each in self._leg], depth)
+        _, forces, states, _ = zip(*self._leg, strict=True)
+        (start, *_, before), (end, *_, imprint) = self._leg[-2:]
+        if before and imprint:  # a cubic would overshoot where the contact spreads
+            share = (depth - start) / (end - start)
+            imprint = Imprint(*(a + share * (b - a) for a, b in zip(before, imprint, strict=True)))
+        return Reached(depth, float(weights @ forces), weights @ np.array(states), imprint)
 
     def advance_to(self, depth: float, seconds: float) -> None:
-        """Halve the step after a failure, and double it again after a success."""
+        """Halve the step after a failure, and double it again after a success.
+
+        It stops short where the force reaches its maximum.
+        """
         if abs(depth - self.last.depth) <= 1e-12 * self._height:
             self._hold_until(seconds)
         while abs(remaining := depth - self.last.depth) > 1e-12 * self._height:
             move = remaining / max(1, math.ceil(abs(remaining) / self._step - 1e-6))
-            wait = (seconds - self._time) * move / remaining
+            wait = (seconds - self.time) * move / remaining
             if found := self._find(move, wait):
+                if move > 0 and found.force > self._max_force:
+                    found, wait = self._back_to_max_force(found, wait)
                 self._stop_at_touch(found)
                 self._accept(found, wait)
                 self._step = min(2 * self._step, self.short_step)
+                if move > 0 and self.is_at_max_force:
+                    return
                 continue
             self.equilibrium.counts.rejected_steps += 1
             self._step = abs(move) / 2
@@ -85,10 +109,10 @@ class Stepper:
 
         Near a peak or a touch it is refused, so that short steps find those exactly.
         """
-        move, wait = depth - self.last.depth, seconds - self._time
+        move, wait = depth - self.last.depth, seconds - self.time
         found, share = self._find(move, wait, is_trial=True), 0.5
-        if found and self._is_calm(found):
-            if (error := self._error(found)) > 1:
+        if found and self._is_calm(found) and found.force < (1 - _AT_MAX_FORCE) * self._max_force:
+            if (error := max(self._error(found), self._table_error(found))) > 1:
                 share = max(0.8 * error ** (-1 / 3), 0.25)
             elif not self._touch(found):
                 self._accept(found, wait)
@@ -97,9 +121,28 @@ class Stepper:
         self.reach = share * abs(move)
         return False
 
+    def _back_to_max_force(self, beyond: Reached, seconds: float) -> tuple[Reached, float]:
+        """The part of a step that ends at `max_force`, by false position, and its seconds."""
+        low, high, move = self.last, beyond, beyond.depth - self.last.depth
+        latest, share = beyond, 1.0
+        for attempt in range(30):
+            if abs(latest.force / self._max_force - 1) <= _AT_MAX_FORCE:
+                return latest, share * seconds
+            along = (self._max_force - low.force) / (high.force - low.force) if attempt < 4 else 0.5
+            share = (low.depth + along * (high.depth - low.depth) - self.last.depth) / move
+            if share <= 0 or not (found := self._find(share * move, share * seconds)):
+                break
+            latest = found
+            low, high = (low, latest) if latest.force > self._max_force else (latest, high)
+        raise Stopped(
+            "diverged",
+            f"the force jumps past loading.max_force at displacement {high.depth:.5g}: lower "
+            "solver.max_step, or change loading.max_force a little",
+        )
+
     def _hold_until(self, seconds: float) -> None:
-        wait = seconds - self._time
-        while (remaining := seconds - self._time) > 1e-12 * seconds:
+        wait = seconds - self.time
+        while (remaining := seconds - self.time) > 1e-12 * seconds:
             if found := self._find(0.0, wait := min(wait, remaining)):
                 self._stop_at_touch(found)
                 self._accept(found, wait)
@@ -112,6 +155,7 @@ class Stepper:
 
     def _find(self, move: float, seconds: float, is_trial: bool = False) -> Reached | None:
         potential, last = self._potential, self.last
+        self._check_time()
         # With no move η's clock would stand still, and J̃ could not follow a relaxing well.
         potential.begin_step(last.state, abs(move) or self._step, seconds)
         potential.contact.move_to(last.depth + move)
@@ -122,13 +166,16 @@ class Stepper:
         if move and potential.rig.has_smooth_force:
             # As the rate of work along the step, its error is of second order in the residual.
             force += (found.gradient * ~potential.rig.fixed) @ (found.state - last.state) / move
-        return Reached(last.depth + move, force, found.state)
+        return Reached(
+            last.depth + move, force, found.state, potential.contact.imprint(found.state)
+        )
 
     def _accept(self, found: Reached, seconds: float) -> None:
         last, move = self.last, found.depth - self.last.depth
         self._potential.end_step(found.state)
         self.equilibrium.counts.steps += 1
-        self._time += seconds
+        self.time += seconds
+        self.work += max((last.force + found.force) / 2 * move, 0)
         if not move or (self._slopes and move * self._slopes[0][1] < 0):
             self._leg = [last] if move else []
         self.reach = 0.0
@@ -147,11 +194,21 @@ class Stepper:
 
     def _error(self, found: Reached) -> float:
         """How far a parabola lies from the cubic halfway along the step, over what is allowed."""
-        depths, forces, _ = zip(*self._leg[-3:], found, strict=True)
+        depths, forces, *_ = zip(*self._leg[-3:], found, strict=True)
         middle = (depths[-2] + depths[-1]) / 2
-        gap = _lagrange(depths, middle) @ forces - _lagrange(depths[1:], middle) @ forces[1:]
+        gap = lagrange(depths, middle) @ forces - lagrange(depths[1:], middle) @ forces[1:]
+        return float(abs(gap)) / self._allowed_error(found)
+
+    def _table_error(self, found: Reached) -> float:
+        """What the step passes over in the material's tables, over what is allowed."""
+        depths, _, states, _ = zip(*self._leg[-3:], found, strict=True)
+        missed = self._tables.missed(depths, states) if self._tables else 0.0
+        # This is the error itself, where `_error` is that of a curve of lower order.
+        return missed / (2 * self._allowed_error(found))
+
+    def _allowed_error(self, found: Reached) -> float:
         scale = max(self._largest_force, abs(found.force))
-        return float(abs(gap) / (_FORCE_ERROR * self._settings.tolerance * scale))
+        return _FORCE_ERROR * self._settings.tolerance * scale
 
     def _predict(self, move: float) -> list[Point]:
         """Extrapolations from the last steps, and where they cannot be trusted a safe guess."""
@@ -192,16 +249,6 @@ class Stepper:
                 f"the time limit of {self._settings.time_limit:g} s ran out at displacement "
                 f"{self.last.depth:.5g}: raise solver.time_limit",
             )
-
-
-def _lagrange(places: Sequence[float], at: float) -> np.ndarray:
-    """The weight of each place's value in the polynomial through them all."""
-    return np.array(
-        [
-            math.prod((at - other) / (own - other) for other in places if other != own)
-            for own in places
-        ]
-    )
 
 
 def _clock() -> float:

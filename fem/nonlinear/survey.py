@@ -1,13 +1,15 @@
 """What a look at the whole specimen shows: the states that hold its energy, and instability."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
 from fem.material.energy import Energy
 from fem.mesh.simplices import volumes
-from fem.nonlinear.potential import Potential
+from fem.nonlinear.potential import Foam, Potential
 from fem.nonlinear.settings import STATES
+from fem.nonlinear.snapshot import principal_stretches
 
 _LOOK_EVERY = 0.05  # heights
 _UNSTABLE_SHARE = 0.05  # of the volume; the corners of any bonded block hold a little
@@ -29,11 +31,11 @@ class Survey:
             potential.space,
             potential.space.specimen.t,
         )
-        means = {
-            name: values[self._cells].mean(axis=0) for name, values in potential.fields.items()
-        }
-        self._terms = Energy(potential.material, means)
-        self._has_skeleton = potential.material.skeleton is not None
+        self._foams = [
+            (foam.region.cells, Energy(foam.material, self._cell_means(foam)))
+            for foam in potential.foams
+        ]
+        self._has_skeleton = any(foam.material.skeleton is not None for foam in potential.foams)
         self._volumes = volumes(self._space.specimen.p.T, self._cells.T)
         self._energies, self._looked_at = np.zeros(len(STATES)), 0.0
         self.remarks: dict[str, str] = {}
@@ -51,8 +53,8 @@ class Survey:
             return
         self._looked_at, seen = depth, {_SWAYS: self._rig.sways(state)}
         if is_turning or self._has_skeleton:
-            deformation = self._space.solid.mean_deformation(state)
-            stretches = _stretches(deformation)
+            deformation = self._space.mean_deformation(state)
+            stretches = principal_stretches(deformation)
         if is_turning:
             self._count_energy(stretches, state)
         if self._has_skeleton:
@@ -64,6 +66,17 @@ class Survey:
         for what in filter(seen.get, seen):
             self.remarks.setdefault(what, f"from displacement {depth:.3g}, {what}")
 
+    def _cell_means(self, foam: Foam) -> dict[str, np.ndarray]:
+        corners = self._cells[:, foam.region.cells]
+        return {name: values[corners].mean(axis=0) for name, values in foam.fields.items()}
+
+    def _of(self, part: Callable, values: np.ndarray) -> np.ndarray:
+        """A part of `Energy`, with each cell's own material. The last axis runs over cells."""
+        parts = np.empty((3, *values.shape))
+        for cells, terms in self._foams:
+            parts[..., cells] = part(terms, values[..., cells])
+        return parts
+
     def _share(self, elements: np.ndarray) -> float:
         return float(self._volumes[elements].sum() / self._volumes.sum())
 
@@ -72,13 +85,10 @@ class Survey:
 
         So a free side, with no stress, and a confined one, with no strain, count for nothing.
         """
-        terms = self._terms
-        j, ratio = (
-            stretches.prod(axis=0),
-            state[self._space.nonlocal_dofs][self._cells].mean(axis=0),
-        )
-        along, volume = terms.of_stretch(stretches), terms.of_volume(j)
-        well = terms.of_nonlocal(ratio)
+        space, j = self._space, stretches.prod(axis=0)
+        ratio = state[space.nonlocal_dofs][space.ratio_cells[:, space.solid_elements]].mean(axis=0)
+        along, volume = self._of(Energy.of_stretch, stretches), self._of(Energy.of_volume, j)
+        well = self._of(Energy.of_nonlocal, ratio)
         # The well's own slope stands for the coupling's pull, which the means would make noisy.
         stresses = stretches * along[1] + j * (volume[1] + well[1])
         work = np.maximum(stresses * np.log(stretches), 0)
@@ -93,12 +103,6 @@ class Survey:
 
     def _is_unstable(self, stretches: np.ndarray) -> np.ndarray:
         """Whether a longer stretch has a lower stress, against the Baker-Ericksen inequality."""
-        stresses = stretches * self._terms.of_stretch(stretches)[1]
+        stresses = stretches * self._of(Energy.of_stretch, stretches)[1]
         pairs = itertools.combinations(stresses, 2)
         return np.any([short - long > 1e-3 * np.abs(short) for short, long in pairs], axis=0)
-
-
-def _stretches(deformation: np.ndarray) -> np.ndarray:
-    """Over (direction, element), shortest first."""
-    squares = np.linalg.eigvalsh(deformation.transpose(0, 2, 1) @ deformation).T
-    return np.sqrt(np.maximum(squares, 1e-12))

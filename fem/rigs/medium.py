@@ -6,7 +6,7 @@ from skfem.models import laplace
 
 from fem.discrete.assembly import Region
 from fem.discrete.space import Space
-from fem.material.constants import Material, Medium
+from fem.material.constants import Medium
 from fem.material.medium import medium_law
 from fem.mesh.surroundings import CLEARANCE, surround
 from fem.rigs.rig import Contact, Rig
@@ -25,6 +25,8 @@ class MediumIndentation(Rig):
     needs_double_precision = True
 
     def __init__(self, mesh: skfem.MeshTri, radius: float, medium: Medium) -> None:
+        if mesh.subdomains:
+            raise ValueError("the third medium takes a specimen of one material")
         whole, center = surround(mesh, radius)
         space = Space(mesh, whole)
         super().__init__(space)
@@ -42,7 +44,7 @@ class MediumIndentation(Rig):
         self.fixed[space.medium_dofs[-3:]] = False
 
         self.softness[space.medium_dofs] = min(medium.gamma, 1)
-        self.softness[space.solid.dofs] = 1
+        self.softness[space.regions[""].dofs] = 1
 
         offsets = space.nodes.T - center
         distances = np.hypot(*offsets.T)
@@ -51,7 +53,7 @@ class MediumIndentation(Rig):
         self.rounding = offsets[rim] * (radius / distances[rim] - 1)[:, None]
         """Takes the midpoints of the rim's straight edges out to the circle."""
 
-    def contact(self, material: Material) -> "Cushion":
+    def contact(self, moduli: np.ndarray) -> "Cushion":
         return Cushion(self)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import skfem
 
 from fem.discrete.space import UP, Space
-from fem.material.constants import Material
 from fem.rigs.overlap import FreeSurface
 from fem.rigs.rig import Contact, Overlap, Rig
 
@@ -22,7 +21,7 @@ class Platens(Rig):
             self.confine()
         self._surface = FreeSurface(space, range(space.dimensions) if walls else [UP], bonded)
 
-    def contact(self, material: Material) -> "Plate":
+    def contact(self, moduli: np.ndarray) -> "Plate":
         return Plate(self._top)
 
     def safe_guess(self, state: np.ndarray, depth: float, move: float) -> np.ndarray:

@@ -4,15 +4,23 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fem.discrete.space import UP, Space
 from fem.discrete.surface import boundary_facets
-from fem.material.constants import Material
 
 
 class Overlap(NamedTuple):
     what: str
     ends_test: bool
+
+
+class Imprint(NamedTuple):
+    """Where the tool presses."""
+
+    pressure: np.ndarray
+    """At each of the specimen's vertices, per unit of deformed area."""
+    area: float
 
 
 class Contact(ABC):
@@ -38,6 +46,14 @@ class Contact(ABC):
         """Accept an equilibrium, or adjust the energy and return False to have it solved again."""
         return True
 
+    def end_step(self, state: np.ndarray) -> None:
+        """Accept the step."""
+        return None
+
+    def imprint(self, state: np.ndarray) -> Imprint | None:
+        """Of the equilibrium that was last settled, where the tool is not simply held to it."""
+        return None
+
 
 class Rig(ABC):
     """Rollers on the bottom. It holds nothing of a specimen, so solves can share it."""
@@ -49,6 +65,8 @@ class Rig(ABC):
     """Contact gathers its points one by one, and keeps what it learnt in each step."""
     start = 0.0
     """The depth at which the rig is free of stress."""
+    gauge: sparse.csr_array | None = None
+    """With a tool, it takes the pressure at the vertices to its mean over a circle round each."""
 
     def __init__(self, space: Space) -> None:
         self.space = space
@@ -70,8 +88,8 @@ class Rig(ABC):
                 self.fixed[space.dofs(held, axis)] = True
 
     @abstractmethod
-    def contact(self, material: Material) -> Contact:
-        """A new contact, for one solve."""
+    def contact(self, moduli: np.ndarray) -> Contact:
+        """A new contact, for one solve. `moduli` has the stiffness of each cell."""
 
     def safe_guess(self, state: np.ndarray, depth: float, move: float) -> np.ndarray:
         """A state after the move that meets the supports and inverts no element."""

@@ -6,8 +6,6 @@ import skfem
 from fem.discrete.space import UP, Space
 from fem.discrete.surface import boundary_facets, facet_shapes, normals
 from fem.linear.pattern import locate
-from fem.material.constants import Material
-from fem.material.energy import Energy, stress_unit
 from fem.rigs.rig import Contact, Rig
 
 _PENALTY = 8.0  # the material's stiffness over the element size
@@ -32,10 +30,8 @@ class RigidIndentation(Rig):
         self.radius, facets = radius, boundary_facets(self.space)
         self.top_facets = facets[np.isin(facets, self.space.side(UP, far=True)).all(axis=1)]
 
-    def contact(self, material: Material) -> "Ball":
-        stiffness = float(Energy(material).confined(1.0)[2]) / stress_unit(material)
-        stiffness = max(stiffness, 2)  # a well may start by falling
-        return Ball(self, _PENALTY * stiffness / self.space.element_size)
+    def contact(self, moduli: np.ndarray) -> "Ball":
+        return Ball(self, _PENALTY * moduli.max() / self.space.element_size)
 
 
 class Ball(Contact):
