@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ensemble.report.page import write_report as report
     from ensemble.running.runner import run
     from ensemble.running.stops import RunStopped
+    from ensemble.running.submission import submit
     from ensemble.store.reading.inspection import verify
     from fem.material.constants import Material
     from fem.material.uniform import UniformPath
@@ -50,6 +51,7 @@ __all__ = [
     "report",
     "run",
     "study",
+    "submit",
     "verify",
 ]
 
@@ -74,6 +76,7 @@ _HOMES = {
     "report": "ensemble.report.page:write_report",
     "run": "ensemble.running.runner:run",
     "study": "studies.catalogue:study",
+    "submit": "ensemble.running.submission:submit",
     "verify": "ensemble.store.reading.inspection:verify",
 }
 

@@ -49,12 +49,15 @@ def run(
     go without workers.
     A failed realization is stored as such, and solved again only with `retry_failed`.
     """
-    if not isinstance(campaign, Campaign):
-        raise InputError("campaign: give a Campaign, as from Campaign.from_toml(path)")
     execute(
         campaign, store, Resources(client, workers, scheduler, None, wait), retry_failed, progress
     )
     return Results(store)
+
+
+def require_campaign(campaign: object) -> None:
+    if not isinstance(campaign, Campaign):
+        raise InputError("campaign: give a Campaign, as from Campaign.from_toml(path)")
 
 
 def checked_plan(campaign: Campaign) -> Plan:
@@ -71,13 +74,37 @@ def execute(
     progress: bool = False,
     work: Callable[[Realization], Record] = solve_realization,
 ) -> None:
+    plan, writer = begin(campaign, store)
+    with closing(writer):
+        complete(plan, writer, resources, retry_failed, progress, work)
+
+
+def begin(
+    campaign: Campaign,
+    store: str | os.PathLike[str],
+    planner: Callable[[Campaign], Plan] = checked_plan,
+) -> tuple[Plan, Writer]:
+    """Check the campaign, and create or resume its store. The caller closes the writer."""
     clients.stop_if_importing_main()
-    plan, location = checked_plan(campaign), Location(store)
+    require_campaign(campaign)
+    plan, location = planner(campaign), Location(store)
     with stopping_if_unwritable(location):
-        writer = Writer(location, plan)
+        return plan, Writer(location, plan)
+
+
+def complete(
+    plan: Plan,
+    writer: Writer,
+    resources: Resources,
+    retry_failed: bool = False,
+    progress: bool = False,
+    work: Callable[[Realization], Record] = solve_realization,
+) -> None:
+    """Solve what the writer's store lacks of the plan."""
+    campaign = plan.campaign
     memory, most = peak_memory(plan), len(plan.cases) * campaign.realizations
-    with closing(writer), noting_stop_requests() as signals, resources.held(memory, most) as held:
-        with stopping_if_unwritable(location):
+    with noting_stop_requests() as signals, resources.held(memory, most) as held:
+        with stopping_if_unwritable(writer.location):
             _fill_cheap_cache(plan, writer, held, progress)
             backlog = Backlog(plan, writer, retry_failed)
         if not backlog.total:

@@ -4,9 +4,11 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 GO_ON = "What finished is stored; run the same command to go on."
+_requests: ContextVar[list[int]] = ContextVar("requests")
 
 
 class RunStopped(RuntimeError):
@@ -38,14 +40,22 @@ def handling(handlers: Mapping[signal.Signals, Any]) -> Iterator[None]:
 
 
 @contextmanager
-def noting_stop_requests() -> Iterator[list[int]]:
-    """Collects the signals, so that a run stops between writes. A second one stops it at once."""
-    received: list[int] = []
+def noting_stop_requests(received: list[int] | None = None) -> Iterator[list[int]]:
+    """Collects the signals, so that a run stops between writes. A second one stops it at once.
+
+    Another thread may add to `received`. Work within this block shares the list.
+    """
+    if received is None:
+        received = _requests.get([])
 
     def note(number: int, _frame: object) -> None:
         received.append(number)
         if len(received) > 1:
             raise KeyboardInterrupt
 
-    with handling({signal.SIGINT: note, signal.SIGTERM: note}):
-        yield received
+    token = _requests.set(received)
+    try:
+        with handling({signal.SIGINT: note, signal.SIGTERM: note}):
+            yield received
+    finally:
+        _requests.reset(token)

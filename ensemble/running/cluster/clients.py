@@ -27,6 +27,7 @@ from uq.errors import InputError
 USABLE_MEMORY = 0.8  # Dask pauses a worker at this share of its limit
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 300
+_DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 # Dask's samplers wake 150 times a second in each process, and no core is spare for them.
 _QUIET = {
     "distributed.worker.profile.enabled": False,
@@ -53,7 +54,8 @@ def default_workers(bytes_per_solve: float, solves: float) -> int:
 def embedded(workers: int) -> Iterator[Client]:
     """Single-threaded worker processes on this machine, listening on loopback only."""
     with _safe_main(), _keeping_environment():
-        # Workers inherit the deafness to Ctrl-C, so that the driver alone decides how to stop.
+        # Workers are deaf to Ctrl-C, so that the driver alone decides how to stop. They inherit
+        # that from a main thread, and otherwise take it up as they start.
         with handling({signal.SIGINT: signal.SIG_IGN}), dask.config.set(_QUIET):
             cluster = LocalCluster(
                 n_workers=workers,
@@ -64,6 +66,7 @@ def embedded(workers: int) -> Iterator[Client]:
                 worker_dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=MEMORY_LIMIT // workers,
+                preload=_DEAF,
                 silence_logs=logging.CRITICAL,
             )
         with cluster, Client(cluster, set_as_default=False) as client:

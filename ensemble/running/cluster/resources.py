@@ -12,6 +12,7 @@ from distributed.deploy import Cluster
 from ensemble.running.cluster import clients
 from ensemble.running.cluster.job_pool import JobPool
 from ensemble.running.cluster.jobqueue import JobQueue
+from ensemble.running.profiler import prevent_profiler_deadlock
 from uq.errors import InputError
 
 
@@ -104,6 +105,7 @@ class Resources:
             yield replace(hold.cluster, bytes_per_solve=bytes_per_solve)
 
     def _connect(self, name: str, bytes_per_solve: float, hold: _Hold) -> OpenCluster:
+        prevent_profiler_deadlock()
         enter, cores, workers = hold.stack.enter_context, 1, 1
         if self.queue:
             client, job_pool = enter(self.queue.open(name))

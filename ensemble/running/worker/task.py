@@ -10,6 +10,8 @@ from distributed import get_worker
 from distributed.protocol import pickle
 from distributed.utils import sync
 
+from ensemble.running.profiler import prevent_profiler_deadlock
+
 _taken: Counter[str] = Counter()  # by worker, since several may share a process
 _ready_for: dict[str, str] = {}
 _last_done: dict[int, str] = {}  # by thread
@@ -21,6 +23,7 @@ def run_task(topic: str, key: str, payload: bytes) -> bytes:
     Dask does not count the tries of a task whose workers retire in good order. The answer is the
     first items' results and their seconds, pickled, since Dask would send each array by itself.
     """
+    prevent_profiler_deadlock()
     worker = get_worker()
 
     def report(stage: str, **details: Any) -> None:

@@ -53,7 +53,9 @@ def _native_lock(location: Location) -> filelock.BaseFileLock | None:
     if not location.is_local or filelock.FileLock is filelock.SoftFileLock:
         return None
     # A soft lock is a file that a killed run leaves behind, and that no other node can judge.
-    lock = filelock.FileLock(location.path(".lock"), timeout=0, fallback_to_soft=False)
+    lock = filelock.FileLock(
+        location.path(".lock"), timeout=0, thread_local=False, fallback_to_soft=False
+    )
     try:
         lock.acquire()
     except filelock.Timeout:
