@@ -2,28 +2,25 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fem.mesh.cad.meshing import mesh_cad
+from fem.mesh.cad.request import STEP, TRIANGLES, Meshed, Request
 from fem.mesh.formats.abaqus import read_abaqus
 from fem.mesh.formats.drawing import SHAPES, Block, Drawing, MeshError, rows_of
 from fem.mesh.formats.gmsh import is_gmsh, read_gmsh
 from fem.mesh.formats.others import read_with_meshio, unreadable
 from fem.mesh.material_data import Conversion, material_fields
 from fem.mesh.named import Named, surface_facets
+from fem.mesh.placing import axis_question, length_scale, specimen_axes, unit_question
 from fem.mesh.simplices import volumes
 from fem.mesh.soundness import require_sound
 from fem.mesh.splitting import split
-
-_TURNS = {
-    "x": [[0, -1, 0], [1, 0, 0], [0, 0, 1]],
-    "y": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
-    "z": [[1, 0, 0], [0, 0, 1], [0, -1, 0]],
-}
-"""The rotation that stands a solid up: the specimen's axes, in the file's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +43,30 @@ class FileMesh:
         return iter((self.points, self.cells, self.fields, self.notes))
 
 
-def read_mesh(path: Path, up: str | None = None, convert: Conversion | None = None) -> FileMesh:
-    """`up` is the file's loading axis. `convert` serves data whose name carries a unit."""
-    drawing = _parse(path)
+def is_cad(path: Path) -> bool:
+    """Whether the file holds a shape, which is yet to be meshed."""
+    return path.suffix.lower() in STEP + TRIANGLES
+
+
+def read_mesh(
+    path: Path,
+    up: str | None = None,
+    convert: Conversion | None = None,
+    *,
+    size: float | None = None,
+    unit: float | None = None,
+    file_unit: float | None = None,
+    most_cells: int = 200_000,
+) -> FileMesh:
+    """The mesh in a file, or for a CAD file one of this `size` and at most `most_cells`.
+
+    `up` is the file's loading axis. `convert` serves data whose name carries a unit. `unit` is the
+    campaign's unit of length and `file_unit` the file's, both in mm.
+    """
+    is_step = path.suffix.lower() in STEP
+    drawing = _parse(Request(str(path), length_scale(is_step, unit, file_unit), size, most_cells))
+    if is_step and file_unit:
+        drawing.notes.append("ignored mesh.unit, since a STEP file names its own")
     blocks = _body(drawing)
     in_space = np.pad(drawing.points, ((0, 0), (0, 3 - drawing.points.shape[1])))
     cells, cell_data, regions = _simplices(blocks, in_space, drawing.notes)
@@ -56,13 +74,18 @@ def read_mesh(path: Path, up: str | None = None, convert: Conversion | None = No
     in_space, cells = in_space[used], renumbered.reshape(cells.shape)
     if not np.isfinite(in_space).all():
         raise MeshError("some coordinates are not numbers; export it again")
-    axes = _axes(in_space, SHAPES[blocks[0].shape].dimensions, up, drawing.notes)
+    axes = specimen_axes(in_space, SHAPES[blocks[0].shape].dimensions, up, drawing.notes)
     points = in_space[:, np.abs(axes).argmax(axis=1)] * axes.sum(axis=1)
     require_sound(points, cells, lambda point: _in_file_axes(point, axes))
     if (filled := volumes(points, cells).sum() / np.ptp(points, axis=0).prod()) < 0.9995:
         drawing.notes.append(f"it fills {filled:.1%} of its bounding box")
     point_data = {name: np.asarray(values)[used] for name, values in drawing.point_data.items()}
     fields, remarks = material_fields(points, cells, point_data, cell_data, convert)
+    extent = np.ptp(points, axis=0)
+    if not file_unit or is_step:
+        drawing.questions += unit_question(extent, unit, "mesh", is_step)
+    if up is None and len(extent) == 3:
+        drawing.questions += axis_question(extent)
     notes, surfaces = (*drawing.notes, *remarks), _surfaces(drawing, used, cells)
     return FileMesh(points, cells, fields, notes, regions, surfaces, tuple(drawing.questions))
 
@@ -88,17 +111,47 @@ def _surfaces(drawing: Drawing, used: np.ndarray, cells: np.ndarray) -> Named:
     )
 
 
-def _parse(path: Path) -> Drawing:
+def _parse(request: Request) -> Drawing:
+    path = Path(request.path)
     try:
-        if is_gmsh(path):
-            return read_gmsh(path)
-        return read_abaqus(path) if path.suffix.lower() == ".inp" else read_with_meshio(path)
+        if is_cad(path):
+            if (drawing := _flat_triangles(path)) is None:
+                return _drawing_of(mesh_cad(request))
+        elif is_gmsh(path):
+            drawing = read_gmsh(path)
+        else:
+            drawing = (read_abaqus if path.suffix.lower() == ".inp" else read_with_meshio)(path)
+        drawing.points = request.scale * drawing.points
+        if request.size and is_cad(path):
+            drawing.notes.append("it is flat, so its triangles are the mesh, whatever mesh.size is")
+        return drawing
     except MeshError:
         raise
     except OSError as error:
         raise MeshError(f"it cannot be opened ({error.strerror}); check its permissions") from None
     except (ValueError, IndexError, OverflowError, TypeError) as error:
         raise unreadable(f"it is damaged: {error}") from error
+
+
+def _flat_triangles(path: Path) -> Drawing | None:
+    """An STL or OBJ file that lies in a coordinate plane is a 2D mesh as it stands."""
+    with suppress(MeshError, ValueError):
+        if path.suffix.lower() in TRIANGLES and (drawing := read_with_meshio(path)).blocks:
+            spans = np.ptp(drawing.points, axis=0)
+            return drawing if spans.min() <= 1e-6 * spans.max() else None
+    return None
+
+
+def _drawing_of(meshed: Meshed) -> Drawing:
+    rows = np.arange(len(meshed.cells))
+    groups = {name: np.isin(rows, cells) for name, cells in meshed.regions.items()}
+    return Drawing(
+        meshed.points,
+        [Block("tetra", meshed.cells.astype(np.int64), groups=groups)],
+        notes=meshed.notes,
+        patches={name: [triangles] for name, triangles in meshed.surfaces.items()},
+        questions=meshed.questions,
+    )
 
 
 def _body(drawing: Drawing) -> list[Block]:
@@ -156,25 +209,3 @@ def _simplices(
 def _in_file_axes(point: np.ndarray, axes: np.ndarray) -> str:
     named = zip("xyz", point @ axes + 0.0, np.abs(axes).sum(axis=0), strict=True)
     return ", ".join(f"{axis} = {value:.4g}" for axis, value, is_used in named if is_used)
-
-
-def _axes(points: np.ndarray, dimensions: int, up: str | None, notes: list[str]) -> np.ndarray:
-    """The specimen's axes in the file's, a row each."""
-    if dimensions == 3:
-        if up is None:
-            notes.append('it is loaded along its y axis (if z is up, set mesh.up = "z")')
-        return np.array(_TURNS[up or "y"], float)
-    spans = np.ptp(points, axis=0)
-    plane = [axis for axis, span in zip("xyz", spans, strict=True) if span > 1e-6 * spans.max()]
-    if len(plane) != 2:
-        raise MeshError(
-            "it is a surface, and not flat in a coordinate plane; draw a 2D specimen in one, or "
-            "for a 3D one mesh the volume (in Gmsh, with -3 and the volume in a physical group)"
-        )
-    if up is not None and up not in plane:
-        raise MeshError(f"it lies in the {'-'.join(plane)} plane; set mesh.up to one of those axes")
-    vertical = up or ("y" if "y" in plane else "z")
-    if up is None and "z" in plane:
-        notes.append(f"it lies in the {'-'.join(plane)} plane, and {vertical} is taken as up")
-    (across,) = set(plane) - {vertical}
-    return np.eye(3)[["xyz".index(across), "xyz".index(vertical)]]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.mesh.simplices import faces, volumes
+from fem.mesh.simplices import components, faces, volumes
 
 _SLACK = 5e-4  # of an element: half of what the rigs take to lie in a plane
 
@@ -63,10 +63,6 @@ def outline_of(points: np.ndarray, cells: np.ndarray) -> Outline:
 
 def _has_holes(surface: np.ndarray, edges: np.ndarray) -> bool:
     """Without holes the surface is in one piece, and in 3D has a sphere's Euler number."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
     used, ends = np.unique(edges, return_inverse=True)
-    links = sparse.coo_array((np.ones(len(edges)), ends.reshape(-1, 2).T), shape=(len(used),) * 2)
     has_tunnels = surface.shape[1] == 3 and len(used) - len(edges) + len(surface) < 2
-    return bool(has_tunnels or connected_components(links, directed=False)[0] > 1)
+    return bool(has_tunnels or components(ends.reshape(-1, 2), len(used)).any())

@@ -48,6 +48,31 @@ def volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return np.abs(np.linalg.det(spans)) / math.factorial(points.shape[1])
 
 
+def qualities(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Each tetrahedron's mean ratio: 1 if it is regular, and 0 if it is flat."""
+    corners = points[cells]
+    squares = ((corners[:, :, None] - corners[:, None]) ** 2).sum(axis=(1, 2, 3)) / 2
+    return 12 * (3 * volumes(points, cells)) ** (2 / 3) / squares
+
+
+def piece_numbers(cells: np.ndarray) -> np.ndarray:
+    """The piece that each cell is in. Cells that share a facet are in the same one."""
+    count, corners = cells.shape
+    choices = list(itertools.combinations(range(corners), corners - 1))
+    facets = cells[:, choices].reshape(-1, corners - 1)
+    twins = row_numbers(facets, facets)
+    return components(np.column_stack([np.arange(len(facets)), twins]) // corners, count)
+
+
+def components(links: np.ndarray, count: int) -> np.ndarray:
+    """The connected piece that each of `count` things is in, given a row for each linked pair."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.coo_array((np.ones(len(links)), links.T), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
 def vertex_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Each point's equal share of the cells that meet at it."""
     corners = cells.shape[1]

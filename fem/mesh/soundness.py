@@ -3,12 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fem.mesh.formats.drawing import MeshError
-from fem.mesh.simplices import volumes
+from fem.mesh.simplices import components, volumes
 
 _NEIGHBOURS = 24
 
@@ -32,8 +30,7 @@ def require_sound(points: np.ndarray, cells: np.ndarray, show: Callable[[np.ndar
     is_twin = (facets[order[1:]] == facets[order[:-1]]).all(axis=1)
     twins = np.array([order[:-1][is_twin], order[1:][is_twin]])
 
-    links = sparse.coo_array((np.ones(twins.shape[1]), twins // corners), shape=(len(cells),) * 2)
-    if (pieces := connected_components(links, directed=False)[0]) > 1:
+    if (pieces := components(twins.T // corners, len(cells)).max() + 1) > 1:
         raise MeshError(
             f"it is in {pieces} pieces; merge its duplicate points (Coherence in Gmsh, Clean to "
             "Grid in ParaView), and leave out any platens"

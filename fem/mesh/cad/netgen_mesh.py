@@ -1,0 +1,40 @@
+"""Netgen's advancing front, which keeps a drawn shape's edges and flat faces exactly."""
+
+from typing import Any
+
+import numpy as np
+
+from fem.mesh.cad.request import Meshed
+
+_UNNAMED = ("", "default", "none", "solid", "compound")
+
+
+def generate(geometry: Any, size: float, fineness: float) -> Meshed:
+    """`geometry` is Netgen's, of a STEP or an STL file. It raises RuntimeError if Netgen fails."""
+    try:
+        mesh = geometry.GenerateMesh(
+            maxh=size, curvaturesafety=fineness, grading=0.6, closeedgefac=None, optsteps3d=6
+        )
+    except Exception as error:  # its own class has no public name
+        raise RuntimeError(str(error)) from error
+    if mesh is None or not mesh.ne:
+        raise RuntimeError("it made no elements")
+    solids, faces = mesh.Elements3D().NumPy(), mesh.Elements2D().NumPy()
+    meshed = Meshed(np.array(mesh.Coordinates()), solids["nodes"][:, :4] - 1)
+    meshed.regions = _named(mesh.GetRegionNames(dim=3), solids["index"])
+    named_faces = _named([each.bcname for each in mesh.FaceDescriptors()], faces["index"])
+    meshed.surfaces = {name: faces["nodes"][rows, :3] - 1 for name, rows in named_faces.items()}
+    return meshed
+
+
+def is_named(name: str | None) -> bool:
+    return (name or "").lower() not in _UNNAMED and "STEP translator" not in str(name)
+
+
+def _named(names: list[str], numbers: np.ndarray) -> dict[str, np.ndarray]:
+    """The rows that have each name. `numbers` counts the names from 1."""
+    return {
+        name: np.flatnonzero(np.isin(numbers - 1, np.flatnonzero(np.array(names) == name)))
+        for name in names
+        if is_named(name)
+    }
