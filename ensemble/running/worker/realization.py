@@ -91,7 +91,7 @@ def _solve(realization: Realization, memory: float, cores: int) -> Record:
     if steps:
         values["material"] = np.array(list(specimen.fields.values()), "f4")
         names = ("deformation", "nonlocal_ratio", "volume_ratio")
-        for name, part in zip(names, Snapshot._fields, strict=True):
+        for name, part in zip(names, Snapshot._fields[:3], strict=True):
             values[name] = np.array([getattr(s, part) for s in response.snapshots.values()], "f4")
     return Record(realization.case_number, realization.index, response.status, values)
 
