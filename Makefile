@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 STUDIES := baseline disorder patterns length-ratio structural-scale strong-disorder cycles \
 	indentation indentation-cycle gallery map plane-strain
 
-.PHONY: demo test test-long test-lowest lint studies
+.PHONY: demo test test-long test-examples test-lowest lint studies
 
 demo: $(VENV)/installed
 	$(BIN)/crushband run quickstart --out out/quickstart.zarr
@@ -15,10 +15,14 @@ demo: $(VENV)/installed
 # Tests start many processes, and each would compile the sources where Python keeps no bytecode.
 test: $(VENV)/installed-dev
 	$(BIN)/python -m compileall -q crushband ensemble fem studies uq
-	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not long'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not long and not examples'
 
 test-long: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m long
+
+# Every `console`, `sh` and `python` block of the README and the manual.
+test-examples: $(VENV)/installed-dev
+	$(BIN)/pytest -q -m examples
 
 # Every direct dependency at the lower bound that pyproject.toml gives it.
 test-lowest: | $(BIN)/uv

@@ -36,7 +36,8 @@ give its figures at 95%, the mean's with our own spread. Our interval need not h
 The paper chooses σ so that each field attains its CV, so its studies take
 [`normalization = "exact"`](model.md#random-fields). The claims, the ranges, the sample sizes and
 the seeds were committed before these specimens were solved, and each study was run once. A pilot
-with other seeds informed them."""
+with other seeds informed them. So a verdict says that the finding holds over our ranges and with
+our constants. It does not say that our curves are the paper's."""
 
 _PLANE_STRAIN = """\
 The paper is in plane strain, which extrudes every weak spot through the specimen. These squares

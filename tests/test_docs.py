@@ -1,8 +1,5 @@
 import re
-import runpy
 import shlex
-import shutil
-from contextlib import nullcontext
 
 import pytest
 import typer
@@ -11,37 +8,47 @@ import crushband
 from crushband._cli import app
 from ensemble.campaign.error_messages import known_keys
 from ensemble.inverse.design.specification import read_specification
-from ensemble.running.cluster import clients
 from ensemble.store import layout
+from tests import examples
+from tests.examples import PAGES
 from tests.support import ROOT
 from uq import metrics
 
-PAGES = [
-    ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md"), key=lambda page: page.stem != "tutorial"),
-]
-BLOCK = re.compile(r'^```(sh|python|toml)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
+COMMANDS = typer.main.get_command(app).commands
 
 
 def text(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
+@pytest.mark.examples
 @pytest.mark.filterwarnings("ignore:elements of")
-def test_the_examples_run(cli, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(clients, "embedded", lambda _: nullcontext(client))  # starts just once
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    blocks = [block for page in PAGES for block in BLOCK.findall(page.read_text("utf-8"))]
-    assert len(blocks) > 20
-    for language, title, code in blocks:
-        file = tmp_path / (title or f"example.{language}")
-        file.write_text(code, "utf-8")
-        if language == "python":
-            runpy.run_path(str(file), run_name="__main__")
-        for line in code.splitlines() if language == "sh" else ():
-            program, *arguments = shlex.split(line, comments=True)
-            exit_code, _, errors = cli(*arguments)
-            assert (program, exit_code) == ("crushband", 0), f"{line}\n{errors}"
+def test_the_examples_run(client, tmp_path):
+    failures = examples.run_pages(PAGES, tmp_path, client)
+    assert not failures, "\n".join(failures)
+
+
+def test_an_example_that_fails_is_noticed(client, tmp_path):
+    lines = ["crushband stats absent.zarr", "make clean", "false", "python absent.py"]
+    page = tmp_path / "page.md"
+    page.write_text("```console\n" + "".join(f"$ {line}\noutput\n" for line in lines) + "```\n")
+    assert len(examples.run_pages([page], tmp_path, client)) == len(lines)
+
+
+def test_no_example_escapes_the_gate():
+    """A block runs, or says that it does not. A command that only is shown must still parse."""
+    blocks = [block for page in PAGES for block in examples.blocks(page)]
+    assert {block.language for block in blocks} <= examples.RUN | examples.SHOWN
+    assert {"lint", "test", "test-long", "test-examples"} <= examples.gate_targets()
+    typed = [block for block in blocks if block.language in ("console", "sh")]
+    assert len(typed) > 20 and all(block.commands for block in typed)
+
+    texts = "".join(block.code for block in blocks if block.language == "text")
+    shown = re.findall(r"^(?:\$ )?crushband (.*)", texts.replace("\\\n", " "), re.M)
+    assert shown
+    for name, *words in (shlex.split(line, comments=True) for line in shown):
+        flags = {flag for each in COMMANDS[name].params for flag in each.opts}
+        assert {word.partition("=")[0] for word in words if word.startswith("--")} <= flags
 
 
 def test_the_example_campaigns_are_valid(cli):
@@ -58,21 +65,24 @@ def test_the_reference_is_complete():
     assert not [name for name in layout.RESULTS | layout.CASES if f"`{name}`" not in text("store")]
     assert not [name for name in metrics.NAMES if f"`{name}`" not in text("statistics")]
     assert not [name for name in crushband.__all__ if f"`{name}" not in text("commands")]
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in COMMANDS.items():
         (line,) = re.findall(rf"^\| `{name}[ `].*", text("commands"), re.M)
         flags = [flag for each in command.params for flag in each.opts if flag.startswith("--")]
         assert not [flag for flag in flags if f"`{flag}`" not in line]
 
 
 def test_links_lead_somewhere():
-    for page in PAGES:
-        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page, target)
-            if anchor:
-                titles = re.findall("^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
-                assert anchor in [
-                    re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles
-                ], (
-                    page,
-                    anchor,
-                )
+    link = re.compile(r"\]\((?!https://)([^)#]*)#?([^)]*)\)")
+    links = [(page, *each) for page in PAGES for each in link.findall(page.read_text("utf-8"))]
+    assert len(links) > 100
+    broken = []
+    for page, name, anchor in links:
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{page.name}: {name}#{anchor}")
+    assert not broken
+
+
+def anchors(page):
+    titles = re.findall("^#+ (.*)", page.read_text("utf-8"), re.M)
+    return [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in titles]

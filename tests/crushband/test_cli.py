@@ -144,9 +144,8 @@ def test_the_report_is_self_contained_and_escapes_names(cli, swept_store, tmp_pa
     assert cli("report", swept_store)[0] == 0
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page and "<h1>&lt;script&gt;alert(1)&lt;/script&gt;</h1>" in page
-    assert all(
-        link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="([^"]*)', page)
-    )
+    links = re.findall('(?:src|href)="([^"]*)', page)
+    assert links and all(link.startswith(("data:", "#")) for link in links)
     titles = re.findall("<h2[^>]*>(.*?)<", page)
     assert titles[0] == "Findings" and {"Curves by case", "Specimens", "Sensitivity"} <= set(titles)
 

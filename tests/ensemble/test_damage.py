@@ -58,7 +58,9 @@ def test_harm_to_any_file_is_named_by_readers_and_by_verify(tmp_path, name):
     assert verify(store).empty
     described = (store, store / "force", store / "status")
     files = [file for file in files_of(store) if file.name[0] != "." or file.parent in described]
-    for number, file in enumerate(file for file in files if not file.name.startswith("0.0")):
+    files = [file for file in files if not file.name.startswith("0.0")]
+    assert len(files) > 10
+    for number, file in enumerate(files):
         whole, path = file.read_bytes(), file.relative_to(store)
         # Every chunk goes missing, and the other harms take turns.
         turn = list(HARMS)[1 + number % 3]
@@ -73,6 +75,7 @@ def test_no_flipped_bit_changes_what_format_2_gives(tmp_path):
     store, generator = copy("format-2.zarr", tmp_path), np.random.default_rng(0)
     expected = Contents(Location(store)).raw.load()
     chunks = [file for file in files_of(store) if file.name[0] != "."]
+    assert len(chunks) > 10
     for file in [*chunks, *[store / ".zmetadata"] * 10]:
         whole = file.read_bytes()
         flipped = bytearray(whole)

@@ -14,6 +14,6 @@ def test_variation_within_the_solvers_tolerance_gets_no_index(run):
     assert results.metrics()["peak_force"].std() > 1e-6
     for found in (results.sensitivity(), results.sensitivity(along_curve=True)):
         assert np.isnan(found["first"]).all()
-        assert (found["note"].values[found["n"].values > 0] == "does not vary").all()
+        assert set(found["note"].values[found["n"].values > 0]) == {"does not vary"}
     tighter = run(campaign.with_settings({"solver.tolerance": 1e-9}), "tighter.zarr").sensitivity()
     assert tighter["first"].sel(metric="peak_force", input="material.kappa") > 0.99
