@@ -1,6 +1,5 @@
 """Files for other programs: CSV for spreadsheets, and series for ParaView."""
 
-import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TextIO
@@ -11,6 +10,7 @@ import pandas as pd
 
 from ensemble.campaign.case import Case
 from ensemble.campaign.geometry import Geometry
+from ensemble.outputs import writing
 from ensemble.store.layout import PENDING
 from ensemble.store.reading.reader import Contents
 from fem.material.constants import FIELD_PARAMETERS
@@ -35,13 +35,6 @@ class _Stored(NamedTuple):
     volume_ratio: np.ndarray
 
 
-def output_path(path: str | os.PathLike[str]) -> Path:
-    """Where to write a file, with `~` expanded and its folder made."""
-    path = Path(os.path.expanduser(path))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path
-
-
 def write_csv(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     for number, frame in enumerate(frames):
@@ -50,7 +43,7 @@ def write_csv(frames: Iterable[pd.DataFrame], out: TextIO) -> None:
 
 
 def save_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
-    with output_path(path).open("w", encoding="utf-8", newline="") as out:
+    with writing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as out:
         write_csv(frames, out)
 
 
@@ -108,8 +101,6 @@ def save_series(
     """A .pvd file and a folder of .vtu files. With no speed, time is the distance travelled."""
     import meshio
 
-    path = output_path(path)
-    path.with_suffix("").mkdir(exist_ok=True)
     geometry, times = case.geometry, case.times
     if np.isnan(times).any():
         times = np.cumsum(np.abs(np.diff(case.stations, prepend=0)))
@@ -119,11 +110,14 @@ def save_series(
     for step, snapshot in snapshots.items():
         name = f"{path.stem}/step{step:05d}.vtu"
         solution = {"u": np.pad(snapshot.displacement, flat), "J_nonlocal": snapshot.nonlocal_ratio}
-        meshio.Mesh(
+        mesh = meshio.Mesh(
             np.pad(geometry.points, flat),
             [_cell_block(geometry)],
             point_data={**material, **solution},
             cell_data={"J": [snapshot.volume_ratio]},
-        ).write(path.parent / name)
+        )
+        with writing(path.parent / name) as scratch:
+            mesh.write(scratch)
         ElementTree.SubElement(series, "DataSet", timestep=f"{times[step]:.10g}", file=name)
-    ElementTree.ElementTree(root).write(path, xml_declaration=True, encoding="utf-8")
+    with writing(path) as scratch:
+        ElementTree.ElementTree(root).write(scratch, xml_declaration=True, encoding="utf-8")

@@ -20,14 +20,15 @@ from ensemble.exchange.formats.calculix import Calculix
 from ensemble.exchange.formats.lsdyna import LsDyna
 from ensemble.exchange.states import State, every_state
 from ensemble.exchange.which_foam import at_quantile, given_density, middle
-from ensemble.export import output_path
 from ensemble.notes import Note, Severity, as_notes
+from ensemble.outputs import write_text
 from uq.errors import InputError, require_choice
 
 FittedCard = Abaqus | Calculix | LsDyna
 SOLVERS: dict[str, type[FittedCard]] = {"abaqus": Abaqus, "calculix": Calculix, "lsdyna": LsDyna}
 WARNED_ERROR, REFUSED_ERROR = 0.1, 0.3
 _SEEN_DROP = 0.01
+_CRASH_RATE = 50.0  # per second: 2.5 m/s into 50 mm
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Card:
     """For each `state`: the `strain` that it reaches, and the `rms` and `worst` error, as shares of
     our law's stress, or of its plateau stress where that is the larger."""
     curves: pd.DataFrame
-    """For each `state`: `time`, `strain`, and the stress of our `law` and of the `card`."""
+    """For each `state`: `time`, `strain`, and the stress of our `law` and of the `card`. A card
+    with *VISCOELASTIC also has its stress in a `static` step, and in one that is `long_term`."""
     notes: list[Note]
     """What the card cannot hold."""
     warnings: list[Note]
@@ -95,7 +97,7 @@ def card(
     found = Card(
         "\n".join(lines) + "\n", description, errors, _curves(law, states), notes, warnings
     )
-    output_path(out).write_text(found.text, encoding="ascii")
+    write_text(out, found.text, "ascii")
     if plot is not None:
         from ensemble.exchange.picture import draw
 
@@ -125,6 +127,16 @@ def limits(law: FittedCard, states: Sequence[State]) -> Iterator[str]:
         yield f"our law's load drops by {percent(drop)}, and a card's can only rise"
     yield "a card has no length scale, so the mesh decides how wide a crush band is"
     yield from law.notes
+    if (foam := law.foam).known < foam.reach and not isinstance(law, LsDyna):
+        yield f"past a strain of {foam.known:.3g} the card rests on no data, only on extrapolation"
+    if not (foam.tested_rate or 0) >= _CRASH_RATE:
+        basis = "no test at a known speed stands behind it"
+        if foam.tested_rate:
+            basis = f"its fastest test had a strain rate of {foam.tested_rate:.2g} a second"
+        yield (
+            f"the card knows nothing of crash speeds, since {basis}: at {_CRASH_RATE:g} a second "
+            "and more a real foam is stiffer, so calibrate to a test at your speed"
+        )
 
 
 def misfits(errors: pd.DataFrame) -> Iterator[str]:
@@ -194,6 +206,7 @@ def _curves(law: FittedCard, states: Sequence[State]) -> pd.DataFrame:
                 "strain": state.strain,
                 "law": state.stress,
                 "card": law.stress(state),
+                **(law.static_stresses(state) if isinstance(law, Abaqus) else {}),
             }
         )
         for state in states

@@ -17,8 +17,9 @@ from ensemble.exchange.formats import job, text
 from ensemble.exchange.formats.abaqus import Abaqus
 from ensemble.exchange.formats.calculix import Calculix
 from ensemble.exchange.states import every_state
-from ensemble.export import output_path, save_csv
+from ensemble.export import save_csv
 from ensemble.notes import Note, Severity, as_notes
+from ensemble.outputs import writing
 from ensemble.prose import counted
 from ensemble.replay import stored_specimen
 from ensemble.specimen import Specimen
@@ -95,8 +96,9 @@ def deck(
     folder = expanded(out)
     told = as_notes(notes, Severity.INFO), as_notes(card.misfits(errors), Severity.WARNING)
     found = Deck(folder / "specimen.inp", folder / "expected.csv", description, errors, *told)
-    output_path(found.job).write_text("\n".join(lines) + "\n", encoding="ascii")
-    save_csv([curve], found.curve)
+    with writing(found.job) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="ascii")
+        save_csv([curve], found.curve)
     return found
 
 

@@ -1,5 +1,6 @@
 """The one uniform material that a card stands for, and the range in which it must hold."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,10 @@ class Foam:
     """In the unit that goes with the campaign's length and stress, and with seconds."""
     tension_weight: float = 0.4
     """In a fit. No hyperfoam has both a sharp knee and a mild tension, and the knee comes first."""
+    known: float = math.inf
+    """The compressive strain up to which tests, or else the skeleton's table, give the law."""
+    tested_rate: float | None = None
+    """The strain rate of the fastest test behind a calibration, per second."""
 
     @property
     def rate(self) -> float:
@@ -46,8 +51,11 @@ def foam_of(case: Case) -> Foam:
     tested_reach, tested_pull = tested_strains(case)
     reach = max(strains.max(), tested_reach)
     pull = max(-strains.min(), tested_pull)
-    if (table := case.material.skeleton) and not case.settings.calibration:
-        reach = min(reach, table[-1][0])  # past it lies only a straight line
+    tests = case.settings.calibration
+    known = tested_reach if tests else math.inf
+    if (table := case.material.skeleton) and not tests:
+        known = table[-1][0]  # past it lies only a straight line
+        reach = min(reach, known)
         pull = max(pull, min(-table[0][0], _TABLE_PULL))
     speed = case.speed or (1.0 if case.needs_a_clock else None)
     density, units = mass_density(case.settings), case.units
@@ -58,6 +66,8 @@ def foam_of(case: Case) -> Foam:
         speed / case.height if speed else None,
         units,
         density * consistent_density(units) if density and units else None,
+        known=known,
+        tested_rate=max(tests.strain_rates) if tests and tests.strain_rates else None,
     )
 
 

@@ -2,16 +2,22 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ensemble.exchange.formats.abaqus import Abaqus
 from ensemble.exchange.states import State
 from ensemble.plots import canvas
 from ensemble.prose import capital
 
 if TYPE_CHECKING:
     from ensemble.exchange.card import FittedCard
+
+_STATIC_STEPS: dict[str, dict[str, Any]] = {
+    "static": {"label": "in *STATIC", "color": "C3"},
+    "long_term": {"label": "in *STATIC, LONG TERM", "color": "C0"},
+}
 
 
 def draw(law: "FittedCard", states: Sequence[State], path: Path) -> None:
@@ -27,9 +33,13 @@ def draw(law: "FittedCard", states: Sequence[State], path: Path) -> None:
             ax.set(xlabel="Strain")
             ax.xaxis.set_major_formatter(lambda strain, _: f"{100 * strain:.6g}%")
         ax.plot(across[shown], sign * state.stress[shown], color="0.15", label="our law")
-        ax.plot(across[shown], sign * stress[shown], "--", color="C1", label=f"{law.title} card")
+        static = law.static_stresses(state) if isinstance(law, Abaqus) else {}
+        label = f"{law.title} card" + (" in *VISCO" if static else "")
+        ax.plot(across[shown], sign * stress[shown], "--", color="C1", label=label)
+        for name, values in static.items():
+            ax.plot(across[shown], sign * values[shown], ":", **_STATIC_STEPS[name])
         ax.set(ylabel=f"Stress ({units.stress})" if units else "Stress")
-        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+        ax.set_ylim(1.2 * min(0, (sign * stress[shown]).min()), 1.05 * ax.get_ylim()[1])
         ax.set_title(f"{capital(state.name)}: {state.rms_error(stress):.1%} rms off")
         canvas.tidy(ax)
     panels[0].legend(frameon=False)

@@ -18,7 +18,8 @@ from ensemble.analysis.wording import key_unit, percent
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
 from ensemble.campaign.plan import uncertain_keys
-from ensemble.export import Snapshot, output_path, stored_material, stored_snapshots
+from ensemble.export import Snapshot, stored_material, stored_snapshots
+from ensemble.outputs import writing
 from ensemble.plots import canvas, solids
 from fem.material.constants import FIELD_PARAMETERS
 from uq.errors import InputError, require_choice
@@ -101,7 +102,7 @@ def animate(replay: "Replay", path: Path) -> None:
     image = _draw(picture, case, *frames[0], view)
     figure.colorbar(image, ax=picture, label=_VOLUME_LABEL, shrink=0.75)
     writer = PillowWriter(fps=12)
-    with writer.saving(figure, output_path(path), dpi=80):
+    with writing(path) as scratch, writer.saving(figure, scratch, dpi=80):
         for at in np.unique(np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int)):
             step, snapshot = frames[at]
             picture.clear()

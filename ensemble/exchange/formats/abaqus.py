@@ -15,7 +15,7 @@ from ensemble.exchange.hyperfoam import fitting
 from ensemble.exchange.hyperfoam.formula import Hyperfoam
 from ensemble.exchange.states import Loop, State, every_state, loadings, unloading
 from ensemble.prose import listed
-from fem.material.memory import AT_REST, factors
+from fem.material.memory import AT_REST, rates
 
 
 @dataclass(frozen=True)
@@ -52,18 +52,39 @@ class Abaqus:
 
     @property
     def procedure(self) -> str:
-        """A static step would pass over the Prony series."""
+        """A static step has no time in which to relax."""
         return "*VISCO, CETOL=0.01" if self.relaxes else "*STATIC"
 
     def stress(self, state: State) -> np.ndarray:
+        """In a step of `procedure`. Abaqus relaxes the Kirchhoff stress, which may change sign."""
+        stress = self._long_term_stress(state)
+        if not self.relaxes:
+            return stress
+        seconds, shares = np.transpose(self.foam.material.relaxation)
+        decay, gain = rates(np.diff(state.time)[:, None], seconds)
+        lags = np.diff(stress * (1 - state.strain))[:, None] * gain
+        for step in range(1, len(lags)):
+            lags[step] += decay[step] * lags[step - 1]
+        return stress + np.append(0, lags @ shares) / (1 - state.strain)
+
+    def static_stresses(self, state: State) -> dict[str, np.ndarray]:
+        """What a card that relaxes gives in *STATIC, and in *STATIC, LONG TERM."""
+        if not self.relaxes:
+            return {}
+        slow = self._long_term_stress(state)
+        return {"static": self._sudden * slow, "long_term": slow}
+
+    def _long_term_stress(self, state: State) -> np.ndarray:
         stress, _, energy = self.hyperfoam.uniaxial(state.strain, state.is_free)
-        if self.mullins:
-            most = np.maximum.accumulate(np.maximum(energy, AT_REST))
-            stress = stress * _damage(energy / most, *self.mullins)
-        if self.relaxes:  # our own Maxwell elements, but driven by the Kirchhoff stress
-            drive = (stress * (1 - state.strain)) ** 2 / 2
-            stress = stress * factors(drive, state.time, 1.0, 1.0, self.foam.material.relaxation)
-        return stress
+        if not self.mullins:
+            return stress
+        most = np.maximum.accumulate(np.maximum(energy, AT_REST))
+        return stress * _damage(energy / most, *self.mullins)
+
+    @property
+    def _sudden(self) -> float:
+        """The instantaneous stress over the long-term one."""
+        return 1 + sum(share for _, share in self.foam.material.relaxation)
 
     def lines(self, name: str) -> list[str]:
         moduli = ", MODULI=LONG TERM" if self.relaxes else ""
@@ -103,8 +124,10 @@ class Abaqus:
             )
         if self.relaxes:
             notes.append(
-                "the hyperfoam is the slow curve, and *VISCOELASTIC adds the speed's effect, "
-                "which a *STATIC step passes over: use *VISCO or a dynamic step"
+                "the errors and the card's curve are those of a *VISCO or a dynamic step at a "
+                f"strain rate of {self.foam.rate:.3g} a second. A plain *STATIC step gives the "
+                f"instantaneous stress, which is {self._sudden:.3g} times the slow curve: for the "
+                "slow curve, write *STATIC, LONG TERM"
             )
         return notes
 
@@ -114,8 +137,7 @@ class Abaqus:
 
     def _prony_lines(self) -> list[str]:
         """Our shares are of the slow stress, and these of the sudden one. A foam needs g = k."""
-        terms = sorted(self.foam.material.relaxation)
-        sudden = 1 + sum(share for _, share in terms)
+        terms, sudden = sorted(self.foam.material.relaxation), self._sudden
         rows = [(share / sudden, share / sudden, seconds) for seconds, share in terms if share]
         return [line for row in rows for line in inp.data_lines(row)]
 

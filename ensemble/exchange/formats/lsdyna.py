@@ -19,9 +19,12 @@ LAST_STRAIN = 0.99
 _STRAINS = np.append(np.arange(50) / 1000, np.arange(10, 199) / 200)
 _RESAMPLED_POINTS = 991
 """LS-DYNA samples a curve again at even steps. Its default of 100 would cut the knee."""
+_DEEP = 0.9
 _ID = 1
 _DAMPING = 0.05  # the least that is recommended
 _NO_CUT_OFF = 1e20
+_LEAST_HU = 0.001
+"""LS-DYNA reads a zero as its default, which is 1 and has no hysteresis."""
 _SEEN_WIDENING = 0.005
 
 
@@ -57,15 +60,16 @@ class LsDyna:
             strain < 0, self.modulus * strain, np.interp(strain, _STRAINS, self.curve)
         )
         energy = scipy.integrate.cumulative_trapezoid(stress, strain, initial=0)
-        rule = (material.unloading_floor, material.unloading_shape)
+        rule = (self._hu, material.unloading_shape)
         return stress * factors(energy, state.time, *rule, ())
 
     def lines(self, name: str) -> list[str]:
         material = self.foam.material
         first = {"MID": _ID, "RO": self.foam.mass_density or 0.0, "E": self.modulus, "LCID": _ID}
-        first |= {"TC": _NO_CUT_OFF, "HU": float(material.unloading_floor), "BETA": 0.0}
+        first |= {"TC": _NO_CUT_OFF, "HU": self._hu, "BETA": 0.0}
         second = {"SHAPE": float(material.unloading_shape), "FAIL": 0.0, "BVFLAG": 0.0}
-        second |= {"ED": 0.0, "BETA1": 0.0, "KCON": self._contact_modulus, "REF": 0.0}
+        # Any other KCON replaces the curve's steepest slope in the time step too.
+        second |= {"ED": 0.0, "BETA1": 0.0, "KCON": 0.0, "REF": 0.0}
         curve = {"LCID": _ID, "SIDR": 0, "SFA": 1.0, "SFO": 1.0, "OFFA": 0.0, "OFFO": 0.0}
         points = zip(_STRAINS, self.curve, strict=True)
         return [
@@ -85,10 +89,18 @@ class LsDyna:
     @property
     def notes(self) -> list[str]:
         foam, free = self.foam, loadings(self.foam).free
+        further = "follows our law's extrapolation, and then " if foam.known < foam.reach else ""
+        steepest, enough = self._steepest(LAST_STRAIN), self._steepest(_DEEP)
         notes = [
-            f"past a strain of {foam.reach:.3g} the curve is no data: it stiffens smoothly up to "
-            f"{LAST_STRAIN}, so that elements do not invert"
+            f"past a strain of {min(foam.known, foam.reach):.3g} the curve is no data: it "
+            f"{further}stiffens smoothly up to {LAST_STRAIN}, so that elements do not invert",
+            "KCON is left at 0, so the time step and the contact stiffness follow the curve's "
+            f"steepest slope, {steepest:.3g}, and are stable at every strain. If no element passes "
+            f"a strain of {_DEEP}, KCON = {enough:.3g} allows a step about "
+            f"{(steepest / enough) ** 0.5:.0f} times as long, with a softer contact",
         ]
+        if foam.material.unloading_floor < _LEAST_HU:
+            notes.append(f"HU is {_LEAST_HU}, since LS-DYNA would take 0 as no hysteresis at all")
         if (widening := np.abs(free.lateral_strain).max()) > _SEEN_WIDENING:
             notes.append(
                 f"057 has no Poisson effect, so it keeps its width where our law's changes by "
@@ -105,10 +117,13 @@ class LsDyna:
         return notes
 
     @property
-    def _contact_modulus(self) -> float:
-        """Left out, it is the slope at the curve's very end, which shortens the time step."""
+    def _hu(self) -> float:
+        return max(float(self.foam.material.unloading_floor), _LEAST_HU)
+
+    def _steepest(self, strain: float) -> float:
+        """The largest slope in tension, or in compression up to this strain."""
         slopes = np.diff(self.curve) / np.diff(_STRAINS)
-        return float(max(self.modulus, slopes[_STRAINS[1:] <= self.foam.reach].max()))
+        return float(max(self.modulus, slopes[_STRAINS[:-1] <= strain].max()))
 
 
 def _unloading(energy_share: np.ndarray, floor: float, shape: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import crushband
 from ensemble.exchange.hyperfoam.formula import Hyperfoam
-from tests.support import ROOT
+from tests.support import DATA, ROOT
 
 SHOE = ROOT / "examples/shoe-foam.toml"
 WELL = [[0, 0], [0.04, 0.016], [0.1, 0.028], [0.3, 0.04], [0.7, 0.06]]
@@ -53,6 +53,7 @@ def test_the_written_constants_give_the_stresses_and_errors_that_were_said(bulgi
     foam, errors = hyperfoam_in(file.read_text()), card.errors.set_index("state")["rms"]
     free = curve(card, "free compression")
     plateau = free["law"][free["strain"].between(0.2, 0.4)].mean()
+    assert {*errors.index} == {"free compression", "confined compression", "tension", "unloading"}
     for state in errors.index:
         said = curve(card, state)
         stress = foam.uniaxial(said["strain"].to_numpy(), "confined" not in state).stress
@@ -107,6 +108,66 @@ def test_the_prony_series_has_our_slow_and_sudden_stress(tmp_path):
     slow = hyperfoam_in(card.text).uniaxial(np.array([0.25, 0.55]), True).stress
     assert slow == pytest.approx([0.132, 0.29], rel=0.04)
     assert card.errors.set_index("state")["rms"]["hold"] < 0.04
+
+
+def test_a_viscoelastic_card_says_what_each_kind_of_step_gives(tmp_path):
+    settings = {"material.relaxation": [[1, 3]], "loading.speed": 5, "material.unloading_floor": 1}
+    card = crushband.card(shoe(settings), tmp_path / "a", to="abaqus")
+    ((g, _, seconds),) = keywords(card.text)["*VISCOELASTIC, TIME=PRONY"]
+    loop = curve(card, "unloading")
+    # The hereditary integral of Abaqus's manual, over the instantaneous Kirchhoff stress.
+    time = np.linspace(0, loop["time"].iloc[-1], 4001)
+    strain = np.interp(time, loop["time"], loop["strain"])
+    sudden = hyperfoam_in(card.text).uniaxial(strain, True).stress / (1 - g)
+    for at in (1000, 2000, 3000, 3800):
+        past = (sudden * (1 - strain) * np.exp((time - time[at]) / seconds))[: at + 1]
+        relaxed = sudden[at] - g / seconds * np.trapezoid(past, time[: at + 1]) / (1 - strain[at])
+        said = loop.iloc[at // 20][["card", "static", "long_term"]].tolist()
+        assert said == pytest.approx([relaxed, sudden[at], (1 - g) * sudden[at]], rel=0.005)
+    assert relaxed < 0  # where our own law has lifted off
+    assert any("4 times the slow" in note and "*STATIC, LONG TERM" in note for note in card.notes)
+
+
+def dyna_fields(card):
+    lines = card.text.splitlines()
+    rows = [at for at, line in enumerate(lines) if line.endswith((" DAMP", " REF"))]
+    return {
+        name: float(value)
+        for at in rows
+        for name, value in zip(lines[at][1:].split(), lines[at + 1].split(), strict=True)
+    }
+
+
+def test_ls_dyna_gets_no_zero_that_it_would_take_as_a_default(tmp_path):
+    card = crushband.card(shoe({"material.unloading_floor": 0}), tmp_path / "a", to="lsdyna")
+    assert 0 < dyna_fields(card)["HU"] <= 0.001
+    assert card.errors.set_index("state")["rms"]["unloading"] < 0.002
+
+
+def test_ls_dyna_chooses_a_time_step_that_is_stable_on_the_whole_curve(tmp_path):
+    card = crushband.card(SHOE, tmp_path / "a", to="lsdyna")
+    assert dyna_fields(card)["KCON"] == 0
+    strain, stress = np.loadtxt(card.text.split("STRESS\n")[1].splitlines()[:-1]).T
+    offered = float(re.search(r"KCON = (\S+) allows", " ".join(card.notes))[1])
+    assert offered >= (np.diff(stress) / np.diff(strain))[strain[1:] <= 0.9].max()
+
+
+@pytest.mark.parametrize("solver", ["lsdyna", "calculix"])
+def test_a_card_claims_no_data_past_its_tests(tmp_path, solver):
+    campaign = DATA / "campaign-faults/short-tests.toml"
+    card = crushband.card(campaign, tmp_path / "a", to=solver, mass_density="65kg/m3")
+    (note,) = [note for note in card.notes if "no data" in note]
+    assert note.startswith("past a strain of 0.2 ") and "past a strain of 0.2 " in card.text
+
+
+@pytest.mark.parametrize(("rates", "words"), [(None, "no test"), ([0.01], "0.01"), ([200], None)])
+def test_a_card_from_a_slow_test_knows_nothing_of_a_crash(tmp_path, rates, words):
+    tests = {"specimens": 5, "loadings": ["unconfined_compression"], "strains": [0.6]}
+    card = crushband.card(
+        shoe({"calibration": tests | {"strain_rates": rates}}), tmp_path / "a", to="lsdyna"
+    )
+    said = [words in note for note in card.notes if "knows nothing of crash speeds" in note]
+    assert said == [True] * bool(words) and ("knows nothing" in card.text) == bool(words)
 
 
 def test_abaqus_standard_gets_the_loop_of_the_campaigns_speed(tmp_path):

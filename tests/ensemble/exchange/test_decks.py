@@ -56,7 +56,7 @@ def test_each_element_is_sound_and_has_one_material(written, tmp_path):
     names = re.findall(r"\*MATERIAL, NAME=(\w+)", text)
     members = np.concatenate([mesh.cell_sets[name][0] for name in names])
     assert len(names) > 8 and sorted(members) == list(range(len(nodes)))
-    assert (mesh.points[mesh.point_sets["TOP"], 1] == 20).all()
+    assert sorted(mesh.point_sets["TOP"]) == np.flatnonzero(mesh.points[:, 1] == 20).tolist() != []
     newtons = {"MPa": 1, "kPa": 1e-3}[results.campaign.units.stress]
     stored = results.dataset["force"].values[0, 1]
     assert pd.read_csv(deck.curve)["force"].to_numpy() * newtons == pytest.approx(stored)
