@@ -51,6 +51,10 @@ def import_(
     compliance: Annotated[
         str | None, Option(metavar="0.002mm/N", help="The machine's, to take off the travel.")
     ] = None,
+    sheet: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The workbook's sheet to read. Repeatable. [default: all]"),
+    ] = None,
 ) -> None:
     """Import compression or tension tests into a store."""
     crushband.import_tests(
@@ -71,6 +75,7 @@ def import_(
         time=time,
         density=density,
         compliance=compliance,
+        sheet=sheet,
     )
 
 

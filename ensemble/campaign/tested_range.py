@@ -25,6 +25,8 @@ class CalibrationSection(Section):
     set: NonNegative | None = None
     """The strain that the tests kept after unloading."""
     scatter_is_unknown: bool | None = None
+    datasheet_strains: tuple[Positive, ...] | None = None
+    """The only strains at which the stress was given, if the tests were a datasheet."""
 
     @model_validator(mode="after")
     def _a_strain_for_each(self) -> "CalibrationSection":
@@ -42,14 +44,20 @@ class CalibrationSection(Section):
         self, kind: str, path: Sequence[float], height: float, speed: float | None = None
     ) -> Iterator[str]:
         """Where this loading goes past the tests."""
-        if max(path) > 0:
+        has_strain = kind != "tool"  # a tool's travel is no strain
+        if has_strain and max(path) > 0:
             yield from self._strain_warnings(kind, max(path) / height)
-        if min(path) < 0:
+        if has_strain and min(path) < 0:
             yield from self._strain_warnings(TENSION, -min(path) / height)
         if (np.diff([0, *path]) * np.array([0, *path[:-1]]) < 0).any():
             yield from self._unloading_warnings()
         if speed is not None:
             yield from self._speed_warnings(speed / height)
+        if self.datasheet_strains:
+            yield (
+                f"the calibration rests on a datasheet's {len(self.datasheet_strains)} points, so "
+                "the curve between them is assumed: calibrate to a measured curve"
+            )
         if self.scatter_is_unknown:
             yield (
                 "the calibration had one curve of each test, so the scatter is unknown, and the "

@@ -1,7 +1,7 @@
 """Adding test machines' files to a measured store."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from ensemble.lab.correcting import compliance as machine
 from ensemble.lab.measurements import Request, read_measurements
 from ensemble.lab.outliers import OUTLIER, outlier_flags
 from ensemble.lab.reading.converting.recordings import Choices
-from ensemble.lab.reading.files import as_text
+from ensemble.lab.reading.files import as_names, as_text
 from ensemble.lab.specimen import densities
 from ensemble.lab.specimen.dimensions import SpecimenTable, from_options
 from ensemble.lab.summary import summary
@@ -46,13 +46,15 @@ def import_tests(
     time: str | int | None = None,
     density: str | int | None = None,
     compliance: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     quiet: bool = False,
 ) -> Results:
     """Reads files or folders of tests, and adds their specimens to the store `out`.
 
     Dimensions carry their units, as in `height="25mm"`. `test` is "compression" unless it is
-    given as "confined" or "tension". What was understood and corrected is printed, unless `quiet`.
-    If any file is refused, the store is left as it was.
+    given as "confined" or "tension". `sheet` names those of a workbook to read. What was
+    understood and corrected is printed, unless `quiet`. If any file is refused, the store is left
+    as it was.
     """
     choices = Choices(
         force=as_text(force),
@@ -63,6 +65,7 @@ def import_tests(
         lateral=as_text(lateral),
         density=as_text(density),
         test=test,
+        sheets=as_names(sheet),
     )
     request = Request(
         choices,

@@ -13,7 +13,9 @@ import numpy as np
 
 from ensemble.lab.correcting.corrections import corrected
 from ensemble.lab.reading.converting.duplicates import Rows, has_noise, originals
+from ensemble.lab.reading.converting.overlaps import joined_parts
 from ensemble.lab.reading.converting.recordings import Choices, Recording
+from ensemble.lab.reading.converting.results_tables import ResultsTable
 from ensemble.lab.reading.files import read_recordings
 from ensemble.lab.reading.formats.text import NoCurve
 from ensemble.lab.reading.layout.metadata import Fact
@@ -49,34 +51,40 @@ def read_measurements(
     """The measurements, and notes on whatever was passed over."""
     files, notes = _files(paths, request.table)
     names = _file_names(list(files))
-    measurements: list[Measurement] = []
-    rows: list[Rows] = []
-    refusals = []
+    recordings: list[Recording] = []
+    digests, refusals = {}, []
     for path, is_named in files.items():
         try:
-            recordings = read_recordings(path, request.choices)
+            recordings += read_recordings(path, request.choices)
         except NoCurve as refusal:
             # Folders also hold notes and summaries. A long table is more likely a specimen.
-            if is_named or refusal.rows > 100:
+            # A pattern such as *.csv names the table of results too.
+            if (is_named and not isinstance(refusal, ResultsTable)) or refusal.rows > 100:
                 raise
             refusals.append(refusal)
             continue
         with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
-        for each in recordings:
-            prefix = names[path] if len(files) > 1 or not each.label[:1].isalpha() else ""
-            name = " ".join(filter(None, [prefix, each.label]))
-            try:
-                new = _measurement(name, each, digest, request)
-            except NoCurve as refusal:
-                refusals.append(refusal)
-                continue
-            earlier = [measurements[at] for at in originals(each.rows, rows)]
-            if earlier := [original for original in earlier if _repeats(new, original, each.rows)]:
-                notes.append(f"left out {each.place}, which is the test {earlier[0].name} again")
-            else:
-                measurements.append(new)
-                rows.append(each.rows)
+            digests[path] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    if request.choices.sheets and recordings and not any(each.sheet for each in recordings):
+        raise InputError("--sheet: none of the files is a workbook with sheets; leave it out")
+    recordings, joins = joined_parts(recordings)
+    notes += joins
+    measurements: list[Measurement] = []
+    rows: list[Rows] = []
+    for each in recordings:
+        prefix = names[each.path] if len(files) > 1 or not each.label[:1].isalpha() else ""
+        name = " ".join(filter(None, [prefix, each.label]))
+        try:
+            new = _measurement(name, each, digests[each.path], request)
+        except NoCurve as refusal:
+            refusals.append(refusal)
+            continue
+        earlier = [measurements[at] for at in originals(each.rows, rows)]
+        if earlier := [original for original in earlier if _repeats(new, original, each.rows)]:
+            notes.append(f"left out {each.place}, which is the test {earlier[0].name} again")
+        else:
+            measurements.append(new)
+            rows.append(each.rows)
     if not measurements:
         raise max(refusals, key=lambda refusal: refusal.rows)
     notes += [f"passed over {refusal}" for refusal in refusals]

@@ -87,6 +87,7 @@ def _table(specimens: list[Measurement]) -> list[str]:
             "cycles": str(details["cycles"]) if details["cycles"] > 1 else "",
             "cycle used": str(details["cycle"]) if details["cycles"] > 1 else "",
             "strain/s": "" if math.isnan(each.strain_rate) else f"{each.strain_rate:.3g}",
+            "hold s": f"{details['hold_duration']:.3g}" if "hold_duration" in details else "",
             "zero at": f"{details['zero_strain']:.2%}" if details["zero_strain"] else "",
             "ends at": f"{each.strain[-1]:.1%}",
         }

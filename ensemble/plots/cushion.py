@@ -15,7 +15,6 @@ from ensemble.campaign.units import PASCALS
 from ensemble.plots import canvas
 
 _HEADROOM = 3
-_KPA_PER_PSI = PASCALS["psi"] / 1000
 _MOST_NOTES = 3
 
 
@@ -30,7 +29,8 @@ def cushion(curves: xr.Dataset, *, notes: bool = True, ax: Axes | None = None) -
     ax.set(xscale="log", xlabel="Static stress (kPa)", ylabel="Peak deceleration (g)")
     in_view = x[(curves["peak_g"] < top).any("case").values]
     ax.set(xlim=(in_view[0] / 1.1, 1.3 * in_view[-1]), ylim=(0, top))
-    to_psi, to_kpa = partial(np.multiply, 1 / _KPA_PER_PSI), partial(np.multiply, _KPA_PER_PSI)
+    kpa_per_psi = PASCALS["psi"] / 1000
+    to_psi, to_kpa = partial(np.multiply, 1 / kpa_per_psi), partial(np.multiply, kpa_per_psi)
     psi = ax.secondary_xaxis("top", functions=(to_psi, to_kpa))
     for axis, label in ((ax.xaxis, "{x:g}"), (psi.xaxis, "{x:g} psi")):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))

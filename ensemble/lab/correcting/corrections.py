@@ -6,13 +6,16 @@ from ensemble.lab.correcting import compliance as machine
 from ensemble.lab.correcting import signals
 from ensemble.lab.correcting.curve import Curve, Loading
 from ensemble.lab.correcting.cycles import Cycle, Cycles, find_cycles
+from ensemble.lab.correcting.datasheets import is_datasheet, joined_by_lines
 from ensemble.lab.correcting.history import Record, history_of, loading_rate
+from ensemble.lab.correcting.holds import waits
 from ensemble.lab.correcting.toe import Toe, find_toe
 from ensemble.lab.correcting.zero import zero_by_toe, zero_of_file
 from ensemble.lab.reading.converting.recordings import Recording
 from ensemble.lab.reading.formats.text import NoCurve
 from ensemble.prose import counted, ranges, shortlist
 from ensemble.store.measured import History
+from uq import loops
 from uq.errors import InputError
 from uq.noise import noise
 
@@ -29,6 +32,12 @@ def corrected(
     height = sizes["height"] if recording.travel_is == "displacement" else 1.0
     area = sizes["area"] if recording.load_is == "force" else 1.0
     give = machine.per_stress(recording, sizes, compliance)
+    points = recording.travel / height, recording.load / area
+    if not give and cycle in (None, 1) and is_datasheet(recording, *points):
+        curve = joined_by_lines(recording, *points)
+        _check_reach(curve, recording, height)
+        _mark(curve, Toe(0.0), 0.0, 0.0, 0.0)
+        return curve
     curve = Curve()
     kept = _without_spikes(curve, recording)
     travel, stress = recording.travel[kept] / height, recording.load[kept] / area
@@ -55,7 +64,7 @@ def corrected(
         first = _loading(recording, record, cycles.found[0], jitter)
     is_first = chosen is cycles.found[0]
     loading = first if is_first else _loading(recording, record, chosen, jitter)
-    _note_rows(curve, recording.lines[kept], travel, loading.rows, cycles, chosen, jitter)
+    _note_rows(curve, recording.lines[kept], travel, loading, cycles, chosen, jitter)
     _flag_cycles(curve, travel, cycles, is_chosen=cycle is not None)
 
     # Later cycles keep the first one's zero, so that their set shows.
@@ -73,6 +82,7 @@ def corrected(
         lateral_strain=record.lateral_strain - unwidened,
     )
     _follow(curve, history_of(record, cycles.found, jitter), cycles.found[0].number, chosen.number)
+    _note_hold(curve)
     _mark(curve, zero, give, tare, scatter := noise(loading.stress))
     if np.ptp(np.quantile(loading.stress, [0.02, 0.98])) < _FAINT * scatter:
         curve.flags.append("The load hardly rises above its noise. Check that a specimen was met.")
@@ -120,6 +130,8 @@ def _chosen(recording: Recording, cycles: list[Cycle], number: int | None) -> Cy
 
 def _loading(recording: Recording, record: Record, cycle: Cycle, jitter: float) -> Loading:
     rows = cycle.loading[signals.moving(record.travel[cycle.loading], jitter)]
+    is_waiting, holds = waits(record.travel[rows], record.stress[rows], record.time[rows], jitter)
+    rows = rows[~is_waiting]
     travel = record.travel[rows]
     rows = rows[travel >= np.maximum.accumulate(travel) - 8 * jitter]
     strain, stress, lateral = signals.single_valued(
@@ -135,7 +147,7 @@ def _loading(recording: Recording, record: Record, cycle: Cycle, jitter: float) 
             f"{recording.place}: the load only falls, so this is an unloading or its zero is "
             "wrong; put it in one file with its loading, or leave it out"
         )
-    return Loading(strain, stress, lateral, rows)
+    return Loading(strain, stress, lateral, rows, holds, int(is_waiting.sum()))
 
 
 def _note_compliance(curve: Curve, compliance: float, share: float) -> None:
@@ -154,11 +166,12 @@ def _note_rows(
     curve: Curve,
     lines: np.ndarray,
     travel: np.ndarray,
-    used: np.ndarray,
+    loading: Loading,
     cycles: Cycles,
     chosen: Cycle,
     jitter: float,
 ) -> None:
+    used = loading.rows
     first, last = int(used.min()), int(used[-1])
     numbers = [cycle.number for cycle in cycles.found]
     curve.details |= {
@@ -180,7 +193,12 @@ def _note_rows(
         }
         if trimmed := [text for text, count in parts.items() if count]:
             curve.corrections.append(f"The loading curve leaves out {shortlist(trimmed)}.")
-    if backward := int(np.sum(np.clip(np.diff(used) - 1, 0, None))):
+    if loading.holds:
+        curve.corrections.append(
+            f"The platen waits {counted(loading.holds, 'time')} on the way. The load relaxes there "
+            "and then recovers, and the loading curve bridges each such dip with a line."
+        )
+    if (backward := int(np.sum(np.clip(np.diff(used) - 1, 0, None))) - loading.waiting) > 0:
         curve.corrections.append(
             f"Passed over {counted(backward, 'row')} where the platen had stepped back."
         )
@@ -265,6 +283,14 @@ def _follow(curve: Curve, history: History, first: int, chosen: int) -> None:
             curve.time[0] = 0
     if history.strain.argmax() < len(history.strain) - 1 or history.cycle[-1] != first:
         curve.history = history
+
+
+def _note_hold(curve: Curve) -> None:
+    history = curve.history
+    if history is None or not np.isfinite(history.time).all():
+        return
+    if (hold := loops.longest_hold(history.strain, history.cycle, history.time)) is not None:
+        curve.details["hold_duration"] = float(np.ptp(history.time[hold]))
 
 
 def _mark(curve: Curve, zero: Toe, give: float, tare: float, scatter: float) -> None:

@@ -30,3 +30,5 @@ class Loading(NamedTuple):
     stress: np.ndarray
     lateral: np.ndarray
     rows: np.ndarray
+    holds: int = 0  # on the way up
+    waiting: int = 0  # rows that relax or recover in those

@@ -146,9 +146,21 @@ def find_holds(travel: np.ndarray, clock: np.ndarray, jitter: float) -> list[sli
         usual = _evenly(offsets, clock[start : end + 1])
         still = start + np.flatnonzero(offsets <= max(2 * jitter, np.quantile(usual, 0.9)) + 1e-12)
         if len(still) > 1:
-            holds.append(slice(int(still[0]), int(still[-1]) + 1))
+            start = _first_arrival(travel, int(still[0]), level, band, is_held)
+            holds.append(slice(start, int(still[-1]) + 1))
             is_held[start : end + 1] = True
     return sorted(holds, key=lambda hold: hold.start)
+
+
+def _first_arrival(
+    travel: np.ndarray, row: int, level: float, band: float, is_held: np.ndarray
+) -> int:
+    """Where the platen first got to a hold's level, if it then overshot a little and settled."""
+    below = _leaves(np.minimum(travel, level), row, -1, level, band)
+    arrival = below + 1 + int(np.argmax(travel[below + 1 : row + 1] >= level))
+    overshoot = travel[arrival : row + 1].max() - level
+    is_settling = band < overshoot < signals.LEAST_REVERSAL * np.ptp(travel)
+    return arrival if below >= 0 and is_settling and not is_held[arrival:row].any() else row
 
 
 def _evenly(values: np.ndarray, clock: np.ndarray) -> np.ndarray:

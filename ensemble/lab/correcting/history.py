@@ -12,6 +12,7 @@ from ensemble.store.measured import History
 _MOST_POINTS = 200_000
 _FEWEST_IN_STROKE, _MOST_IN_STROKE = 30, 1000
 _MOST_IN_HOLD = 150
+_SETTLING = 0.1  # of the usual speed, and of the time in motion
 _DIGITS = 8  # of strain, so that a hold comes through a fit as one number
 
 
@@ -41,8 +42,16 @@ def loading_rate(history: History, cycle: int) -> float:
     rows = np.flatnonzero(history.cycle == cycle)
     rows = rows[: history.strain[rows].argmax() + 1]
     steps, lasts = np.diff(history.strain[rows]), np.diff(history.time[rows])
-    moving = lasts[steps > 0].sum()
-    return float(steps.sum() / moving) if moving > 0 else np.nan
+    is_moving = (steps > 0) & (lasts > 0)
+    if not is_moving.any():
+        return np.nan
+    # A platen creeps or dithers while it settles. A sinusoid is as slow, but only briefly.
+    speeds = steps / np.where(is_moving, lasts, np.inf)
+    usual = np.quantile(speeds, 0.5, weights=steps * is_moving, method="inverted_cdf")
+    is_settling = is_moving & (speeds < _SETTLING * usual)
+    if lasts[is_settling].sum() > _SETTLING * lasts[is_moving].sum():
+        return float(steps[~is_settling].sum() / lasts[is_moving & ~is_settling].sum())
+    return float(steps.sum() / lasts[is_moving].sum())
 
 
 def _stretch(

@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter
 from uq.noise import noise
 
 _WIDEST_SPIKE = 3  # rows
-_LEAST_REVERSAL = 0.04  # of the whole travel
+LEAST_REVERSAL = 0.04  # of the whole travel
 
 
 def jitter(travel: np.ndarray) -> float:
@@ -42,7 +42,7 @@ def spikes(values: np.ndarray, at_ends: bool = False) -> np.ndarray:
 
 def loadings(travel: np.ndarray, load: np.ndarray) -> list[slice]:
     """The rows of each cycle's loading, from its lowest travel to its highest."""
-    least = max(_LEAST_REVERSAL * np.ptp(travel), min(10 * jitter(travel), 0.3 * np.ptp(travel)))
+    least = max(LEAST_REVERSAL * np.ptp(travel), min(10 * jitter(travel), 0.3 * np.ptp(travel)))
     if not least:
         return []
     moves = np.flatnonzero(np.diff(np.floor(travel * 20 / least), prepend=np.inf))

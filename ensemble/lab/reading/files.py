@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,23 +11,23 @@ import pandas as pd
 
 from ensemble.campaign.files import expanded
 from ensemble.lab.reading.converting.duplicates import Rows, has_noise, is_near, originals
+from ensemble.lab.reading.converting.order import put_in_order
 from ensemble.lab.reading.converting.recordings import Choices, Recording, recording
+from ensemble.lab.reading.converting.results_tables import ResultsTable, is_results_table
 from ensemble.lab.reading.converting.signs import orient
 from ensemble.lab.reading.converting.steps import joined
-from ensemble.lab.reading.formats.sheets import Sheet, read_sheets
+from ensemble.lab.reading.formats.sheets import Sheet, named_sheets, read_sheets
 from ensemble.lab.reading.formats.text import NoCurve
-from ensemble.lab.reading.layout.blocks import Block, blocks_of
+from ensemble.lab.reading.layout.blocks import Block
 from ensemble.lab.reading.layout.columns import is_engineering
 from ensemble.lab.reading.layout.metadata import Fact, header_facts, same_name, tabled_facts
-from ensemble.lab.reading.layout.pairs import Pair, pairs_of
+from ensemble.lab.reading.layout.pairs import Pair
 from ensemble.lab.reading.layout.row_groups import RowGroup, continues, row_groups_of
-from ensemble.lab.reading.units import split_unit, unit_of
+from ensemble.lab.reading.layout.tables import LONG, curves_of
 from ensemble.lab.reading.vocabulary import SIZES, meaning
 from ensemble.notes import Severity, as_notes, emit
 from ensemble.prose import shortlist
 from uq.errors import InputError
-
-_LONG = 30  # rows: a shorter table beside a curve is taken for results
 
 
 class ReadingWarning(UserWarning):
@@ -41,13 +42,15 @@ def read_test(
     test: str | None = None,
     time: str | int | None = None,
     lateral: str | int | None = None,
+    sheet: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Every data row of a test machine's file, uncorrected, with the loading positive.
 
     The columns are `specimen`, and either `displacement` (mm) and `force` (N), or `strain` and
     `stress` (MPa). `force` and `displacement` name columns, or number them from 1, and may add a
     unit that the file lacks, as in "2 [kN]". `time` and `lateral` do likewise, and add the columns
-    `time` (s) and `lateral_strain`. `attrs["understood"]` says how the file was read.
+    `time` (s) and `lateral_strain`. `sheet` names those of a workbook to read.
+    `attrs["understood"]` says how the file was read.
     """
     file = expanded(path)
     choices = Choices(
@@ -56,6 +59,7 @@ def read_test(
         time=as_text(time),
         lateral=as_text(lateral),
         test=test,
+        sheets=as_names(sheet),
     )
     recordings = read_recordings(file, choices)
     flags = dict.fromkeys(flag for each in recordings for flag in each.flags)
@@ -78,14 +82,20 @@ def as_text(column: str | int | None) -> str | None:
     return None if column is None else str(column)
 
 
+def as_names(sheets: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (str(sheets),) if isinstance(sheets, str | int) else tuple(map(str, sheets or ()))
+
+
 def read_recordings(path: Path, choices: Choices) -> list[Recording]:
     sheets = read_sheets(path)
     shown = [sheet for sheet in sheets if not sheet.is_hidden]
     hidden = shortlist([repr(sheet.name) for sheet in sheets if sheet.is_hidden])
+    if choices.sheets:
+        shown, hidden = named_sheets(sheets, choices.sheets), ""
     formulas = [sheet for sheet in shown if sheet.uncalculated]
     fix = "open the file in a spreadsheet and save it again, which calculates them"
     try:
-        recordings = _recordings(path, shown, choices)
+        recordings = _recordings(path, shown, sheets, choices)
     except InputError as refusal:
         if formulas:
             raise InputError(
@@ -108,8 +118,11 @@ def read_recordings(path: Path, choices: Choices) -> list[Recording]:
     return recordings
 
 
-def _recordings(path: Path, sheets: list[Sheet], choices: Choices) -> list[Recording]:
-    curves, ignored = _curves(path, sheets, choices)
+def _recordings(
+    path: Path, sheets: list[Sheet], whole: list[Sheet], choices: Choices
+) -> list[Recording]:
+    """Of the `sheets` to read. Any of the `whole` workbook may hold a table of their sizes."""
+    curves, ignored = curves_of(path, sheets, choices.force, choices.displacement)
     hidden = []
     specimens: list[list[RowGroup]] = []
     latest: dict[tuple, list[RowGroup]] = {}
@@ -127,13 +140,22 @@ def _recordings(path: Path, sheets: list[Sheet], choices: Choices) -> list[Recor
                     specimens.append(latest[key])
     firsts = {recording(path, groups, choices): groups[0] for groups in specimens}
     recordings = joined(list(firsts))
+    results = [each for each in recordings if is_results_table(each, firsts[each])]
+    if len(results) == len(recordings):
+        raise ResultsTable(
+            f"{path}: has a row of results for each blow, cycle or specimen, and its load never "
+            "comes near zero, so it is not a curve; export the raw data of the test"
+        )
+    ignored |= {_place(firsts[each]): 0 for each in results}
+    recordings = [each for each in recordings if each not in results]
     for each in recordings:
+        put_in_order(each)
         orient(each)
     recordings = _without_copies(recordings, firsts)
-    _name(recordings, [firsts[each] for each in recordings])
+    _name(recordings, [firsts[each] for each in recordings], bool(choices.sheets and whole[1:]))
     _share_header(recordings, [firsts[each] for each in recordings])
     _flag_neighbours(recordings, firsts)
-    tables = [row for sheet in sheets for row in tabled_facts(sheet)]
+    tables = [row for sheet in whole if not sheet.is_hidden for row in tabled_facts(sheet)]
     for each in recordings:
         rows = [
             facts
@@ -147,7 +169,7 @@ def _recordings(path: Path, sheets: list[Sheet], choices: Choices) -> list[Recor
             each.conversions.append(f"Left out as hidden in the workbook: {shortlist(hidden)}.")
         if ignored:
             each.understood.append(f"not read as a curve: {shortlist(list(ignored))}")
-        if long := [place for place, rows in ignored.items() if rows >= _LONG]:
+        if long := [place for place, rows in ignored.items() if rows >= LONG]:
             each.flags.append(f"No travel and load were found in {shortlist(long)}.")
     return recordings
 
@@ -210,65 +232,6 @@ def _place(group: RowGroup) -> str:
     return f"{lines} of sheet {sheet!r}" if sheet else lines
 
 
-def _curves(
-    path: Path, sheets: list[Sheet], choices: Choices
-) -> tuple[list[tuple[Block, list[Pair]]], dict[str, int]]:
-    """The blocks that hold curves, and the place and length of each other."""
-    blocks = [block for sheet in sheets for block in blocks_of(sheet)]
-    if not blocks:
-        raise NoCurve(
-            f"{path}: has no data rows with two or more numbers; export the raw data of the test"
-        )
-    # Blocks under the same headings are one table, however short each of them is.
-    tables: dict[tuple, list[Block]] = {}
-    for block in blocks:
-        headings = tuple((c.heading, c.title) for c in block.columns)
-        tables.setdefault((block.sheet.name, headings), []).append(block)
-    ranked = sorted(tables.values(), key=lambda table: -sum(len(b.rows) for b in table))
-    found: dict[int, list[Pair]] = {}
-    refusals, longest = [], 0
-    for table in ranked:
-        main, size = max(table, key=lambda b: len(b.rows)), sum(len(b.rows) for b in table)
-        is_minor = size < min(_LONG, longest / 4) or size < 2
-        try:
-            pairs = pairs_of(main, choices.force, choices.displacement)
-        except NoCurve as refusal:
-            refusals.append(refusal)
-            if not found and size >= _LONG and not main.has_headings:
-                raise  # or a results table would pass for the curve
-            longest = max(longest, size)
-            continue
-        except InputError:
-            if is_minor:
-                continue
-            raise
-        if not is_minor or (found and _same_headings(pairs, next(iter(found.values())))):
-            found |= {id(block): pairs for block in table}
-            longest = max(longest, size)
-    if not found:
-        raise (
-            refusals[0] if refusals else NoCurve(f"{path}: has only one data row; export it again")
-        )
-    ignored = {
-        block.lines + (f" of sheet {block.sheet.name!r}" if block.sheet.name else ""): len(
-            block.rows
-        )
-        for block in blocks
-        if id(block) not in found
-    }
-    for sheet in sheets:
-        if not any(block.sheet is sheet for block in blocks):
-            # A specimen's sheet that has lost its rows or a column still has its headings.
-            is_curve = any(
-                meaning(split_unit(word)[0]) == "force"
-                for word in sheet.words[:5].ravel()
-                if unit_of(split_unit(word)[1])
-            )
-            rows = int(sheet.is_number.any(axis=1).sum())
-            ignored[f"sheet {sheet.name!r}"] = _LONG if is_curve and not rows else rows
-    return [(block, found[id(block)]) for block in blocks if id(block) in found], ignored
-
-
 def _share_header(recordings: list[Recording], firsts: list[RowGroup]) -> None:
     """Dimensions above a sheet's first block are for every block, if no other states any."""
     for sheet in {group.block.sheet.name for group in firsts}:
@@ -284,14 +247,9 @@ def _share_header(recordings: list[Recording], firsts: list[RowGroup]) -> None:
                 each.facts = each.facts + sizes
 
 
-def _same_headings(one: list[Pair], other: list[Pair]) -> bool:
-    first, second = ((pairs[0].travel.heading, pairs[0].load.heading) for pairs in (one, other))
-    return first == second
-
-
-def _name(recordings: list[Recording], firsts: list[RowGroup]) -> None:
-    """Labels that differ within the file."""
-    several_sheets = len({group.block.sheet.name for group in firsts}) > 1
+def _name(recordings: list[Recording], firsts: list[RowGroup], by_sheet: bool) -> None:
+    """Labels that differ within the file, and `by_sheet` from those of unread sheets too."""
+    several_sheets = by_sheet or len({group.block.sheet.name for group in firsts}) > 1
     several_cases = len({group.case for group in firsts}) > 1
     on_sheet = Counter(group.block.sheet.name for group in firsts)
     for each, group in zip(recordings, firsts, strict=True):

@@ -1,104 +1,96 @@
-"""Units as test machines spell them, and their sizes in mm, N and MPa.
+"""Units as test machines spell them, and their sizes in mm, N, MPa and s.
 
-A closed list, since labs write "g", "kg" and "lb" for forces, and a stray word must be no unit.
+Pint gives each size, and works out compounds such as kN/cm². But it reads almost any short word
+as some unit ("at", "pin", "a"), so a word counts only if it is a unit that labs use.
 """
 
 import re
 import unicodedata
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 
+from ensemble.campaign.units import KILOGRAMS_PER_CUBIC_METRE, registry, size_in
 from uq.errors import InputError
 
 
-class Unit(NamedTuple):
-    symbol: str
+@dataclass(frozen=True)
+class Unit:
+    symbol: str = field(compare=False)
     measures: str
     size: float
 
 
-_GRAVITY, _POUND, _INCH = 9.80665, 4.4482216152605, 25.4
-_LENGTHS = {
-    "mm millimeter millimetre мм": 1.0,
-    "µm um micron micrometer micrometre мкм": 1e-3,
-    "cm см": 10.0,
-    "m meter metre м": 1e3,
-    'in inch inches "': _INCH,
-    "mil": _INCH / 1e3,
+_STORED_IN = {"length": "mm", "area": "mm**2", "force": "N", "stress": "MPa", "time": "s"}
+_SUGGESTED = {
+    "length": "mm, µm, cm, m, in, mil",
+    "area": "mm2, cm2, m2, in2",
+    "force": "N, kN, daN, cN, mN, lbf, kip, ozf, gf, kgf",
+    "stress": "MPa, kPa, Pa, GPa, N/cm2, bar, psi, ksi, kgf/cm2",
+    "strain": "mm/mm, %, mm/m, µm/m",
 }
-_SIZES = {
-    "length": _LENGTHS,
-    "area": {
-        " ".join(f"{word}2 sq{word}" for word in words.split()): size**2
-        for words, size in _LENGTHS.items()
-    },
-    "force": {
-        "N newton Н": 1.0,
-        "kN kilonewton кН": 1e3,
-        "daN": 10.0,
-        "cN": 1e-2,
-        "mN": 1e-3,
-        "µN uN": 1e-6,
-        "lbf lb lb-f pound": _POUND,
-        "kip klbf": 1e3 * _POUND,
-        "ozf": _POUND / 16,
-        "gf g gram": _GRAVITY / 1e3,
-        "kgf kg kp кгс": _GRAVITY,
-    },
-    "stress": {
-        "MPa N/mm2 МПа": 1.0,
-        "kPa kN/m2 кПа": 1e-3,
-        "Pa N/m2 Па": 1e-6,
-        "GPa kN/mm2": 1e3,
-        "N/cm2": 1e-2,
-        "bar": 0.1,
-        "psi lbf/in2 lb/in2": _POUND / _INCH**2,
-        "ksi": 1e3 * _POUND / _INCH**2,
-        "kgf/cm2 kg/cm2": _GRAVITY / 100,
-        "kgf/mm2 kg/mm2": _GRAVITY,
-    },
-    "strain": {
-        "mm/mm in/in m/m - 1 fraction ratio": 1.0,
-        "% percent pct": 1e-2,
-        "mm/m ‰": 1e-3,
-        "µm/m um/m µε microstrain": 1e-6,
-    },
-    "time": {"s sec sek second seg с": 1.0, "ms msec": 1e-3, "min": 60.0, "h hr": 3600.0},
+_IN_ANY_CASE = (
+    "um mm cm m in inch thou uN cN N daN kN lbf klbf kip kips ozf gf kgf kp dyne "
+    "Pa hPa kPa MPa GPa mbar bar psi ksi ms msec s sec secs min mins h hr hrs"
+)
+_IN_ONE_CASE = "nm ft mN mPa"  # Nm is a torque, Ft a force, and mPa is not MPa
+_WEIGHTS = {"g": "gf", "gram": "gf", "kg": "kgf", "kilogram": "kgf"}
+_WEIGHTS |= dict.fromkeys(["lb", "lbs", "lb-f", "pound"], "lbf")
+_SPELLINGS = _WEIGHTS | {
+    **{"μm": "um", "μn": "uN", '"': "in", "mil": "thou", "mils": "thou", "sek": "s", "seg": "s"},
+    **{"мкм": "um", "мм": "mm", "см": "cm", "м": "m", "н": "N", "кн": "kN", "кгс": "kgf"},
+    **{"па": "Pa", "кпа": "kPa", "мпа": "MPa", "с": "s", "мин": "min"},
+    **{"毫米": "mm", "牛": "N", "千牛": "kN", "兆帕": "MPa", "秒": "s"},
 }
-_DENSITIES = [
-    (re.compile(rf"\b({pattern})$"), Unit(symbol, "density", size))
-    for pattern, symbol, size in (
-        ("kg ?m 3|kg cbm|mg cm 3|g (l|dm 3)", "kg/m3", 1.0),
-        ("g ?(cm 3|cc|ccm|ml)|kg (l|dm 3)|mg mm 3|(t|mg) m 3", "g/cm3", 1e3),
-        ("pcf|lbs? (ft 3|cu ft|cuft)", "lb/ft3", _POUND / _GRAVITY / 0.3048**3),
-        ("lbs? in 3", "lb/in3", _POUND / _GRAVITY / 0.0254**3),
-    )
-]
+_STRAINS = {"%": "%", "percent": "%", "pct": "%", "‰": "‰", "με": "ppm", "microstrain": "ppm"}
+_STRAINS |= {"microstrains": "ppm"} | dict.fromkeys(["-", "1", "fraction", "ratio"], "mm/mm")
+_COMPOUND = re.compile(r"(sq)?([^/\d]{1,20})(2)?(?:/(sq)?([^/\d]{1,20})(2)?)?", re.IGNORECASE)
+_DENSITY = re.compile(r"\b(?:pcf|(mg|kg|g|t|lb)s? ?(cu ?ft|cbm|ccm?|ml|\bl|(?:[cdm]?m|ft|in) 3))$")
+_VOLUMES = {"cuft": "ft3", "cbm": "m3", "ccm": "cm3"}
+_BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
+_SEPARATOR = re.compile(r"\s+in\s+|\s+en\s+|[\s_,:/]+")
 
 
 def _plain(text: str) -> str:
     return re.sub(r"[\s^*.]", "", unicodedata.normalize("NFKC", text)).strip("()[]{}<>")
 
 
-_EXACT = {
-    _plain(word): Unit(words.split()[0], measures, size)
-    for measures, sizes in _SIZES.items()
-    for words, size in sizes.items()
-    for word in words.split()
-}
-# Only its case tells a millinewton from a meganewton.
-_ANY_CASE = {word.lower(): unit for word, unit in _EXACT.items() if word != "mN"}
-_BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
-_SEPARATOR = re.compile(r"\s+in\s+|\s+en\s+|[\s_,:/]+")
+@cache
+def _symbols() -> dict[str, str]:
+    """Pint's symbol for each word in lower case: a symbol, a lab's spelling, or a full name."""
+    used = _IN_ANY_CASE.split()
+    names = {registry().get_name(each): each for each in [*used, *_IN_ONE_CASE.split(), "micron"]}
+    names |= {name.replace("meter", "metre"): each for name, each in names.items()}
+    names |= {name: each for name, each in _WEIGHTS.items() if len(name) > 3}
+    plurals = {f"{name}s": each for name, each in names.items()} | {"inches": "in"}
+    return plurals | names | {each.lower(): each for each in used} | _SPELLINGS
+
+
+def _symbol(word: str) -> str | None:
+    return word if word in _IN_ONE_CASE.split() else _symbols().get(word.lower())
 
 
 @lru_cache(maxsize=4096)
 def unit_of(text: str) -> Unit | None:
+    """A unit of length, area, force, stress, strain or time. A mass stands for its weight."""
     word = _plain(text)
-    if word == "mPa":
-        return Unit(word, "stress", 1e-9)
-    singular = word.lower().removesuffix("s") if len(word) > 3 or word.lower() == "lbs" else ""
-    return _EXACT.get(word) or _ANY_CASE.get(word.lower()) or _ANY_CASE.get(singular)
+    if strain := _STRAINS.get(word.lower()):
+        return Unit(word, "strain", size_in(strain, "dimensionless") or 1.0)
+    if not (parts := _COMPOUND.fullmatch(word)) or not (above := _symbol(parts[2])):
+        return None
+    expression, kinds = above + "2" * bool(parts[1] or parts[3]), _STORED_IN
+    if parts[5]:
+        if not (below := _symbol(parts[5])) or (parts[2].lower() in _WEIGHTS and below == "m"):
+            return None  # kg/m2 is a sheet's mass
+        expression += f"/{below}" + "2" * bool(parts[4] or parts[6])
+        kinds = {"strain": "dimensionless"} if size_in(above, "mm") else {"stress": "MPa"}
+    sizes = ((kind, size_in(expression, unit)) for kind, unit in kinds.items())
+    return next((Unit(expression, kind, size) for kind, size in sizes if size), None)
+
+
+def is_electrical(text: str) -> bool:
+    """Whether it is the unit of a sensor's raw signal, such as V, mV/V or mA."""
+    word = _plain(text).partition("/")[0]
+    return word == "mA" or any(size_in(each, "V") for each in (word, word.lower(), word.upper()))
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -123,16 +115,24 @@ def density_unit(text: str) -> Unit | None:
     """The unit of density that ends a text, with its size in kg/m³."""
     words = re.sub(r"\b(per|pro)\b", "", unicodedata.normalize("NFKC", text).lower())
     words = " ".join(re.findall(r"[^\W\d_]+|\d+", words))
-    return next((unit for ending, unit in _DENSITIES if ending.search(words)), None)
+    if not (written := _DENSITY.search(words)):
+        return None
+    name = "pcf"
+    if written[1]:
+        volume = _VOLUMES.get(volume := written[2].replace(" ", ""), volume)
+        mass = "Mg" if (written[1], volume) == ("mg", "m3") else written[1]  # no foam is so light
+        name = f"{mass}/{volume}"
+    scale = KILOGRAMS_PER_CUBIC_METRE
+    return Unit(scale.usual_name(name), "density", scale[name])
 
 
 def symbols(measures: str) -> str:
-    return ", ".join(words.split()[0] for words in _SIZES[measures])
+    return _SUGGESTED[measures]
 
 
 def quantity(option: str, given: object, measures: str) -> float:
-    """The size in mm or mm² of an option such as "25mm"."""
-    example = "2500mm2" if measures == "area" else "25mm"
+    """The size in mm, mm² or N of an option such as "25mm"."""
+    example = {"area": "2500mm2", "force": "2kg"}.get(measures, "25mm")
     found = re.fullmatch(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*(.*)", str(given))
     unit = unit_of(found[2]) if found else None
     if not found or not unit or unit.measures != measures:

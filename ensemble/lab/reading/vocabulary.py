@@ -23,7 +23,7 @@ _MEANINGS = {
     r"|нагрузка|载荷|荷重|試験力|^f[nxyz]?\b",
     "gap": r"\bgap\b|spalt|entrefer|separation|abstand|szczelin|mezera|ecartement|separacion|зазор",
     "strain": r"strain|dehnung|stauchung|deforma|\brek\b|odksztalc|pretvor|tojning|venyma"
-    r"|деформац|epsilon|\beps\b|ε|应变|ひずみ",
+    r"|деформац|epsilon|\beps\b|ε|应变|ひずみ|alakvaltoz",
     "displacement": r"displ|\bdisp\b|extens|travel|stroke|deflect|distan|elongat|crosshead|travers"
     r"|weg\b|verschieb|verform|langenander|deplacement|course|allongement|ecrasement|desplaz"
     r"|recorrido|carrera|alargam|spostament|corsa|allungam|desloc|verplaats|przemieszcz|droga"
@@ -61,6 +61,22 @@ SUMMARY = re.compile(
     r"(grand )?(totale?s?|sum|summe|somme|suma|gesamt|mean|average|avg|mittelwert|moyenne|media"
     r"|median|max|min|maximum|minimum|sd|std|stdev|std dev|standard deviation|count)"
 )
+_EVENT = re.compile(
+    r"\b(blow|drop|impact|hit|shot|strike|choc|coup|chute|golpe|caida|colpo|urto|queda|slag|uder"
+    r"|stoss|удар)|schlag|\bfall|cycl|zykl|cykl|ciclo|ciklus|цикл|lastspiel|lastwechsel"
+)
+# Whose size a name such as "Fall height" or "Probenhöhe" gives.
+_RIG = re.compile(
+    r"plate|probe diam|indent|piston|cell|pore|tool|strut|wall|contact|punch|stempel"
+    r"|\b(free ?)?fall|\bdrop|\bimpact|\bstrik|hammer|\b(tup|dart|ball|weight|head|guide|tower)\b"
+    r"|release|rebound|bounce|\blift|return|\bchute|caida|caduta|queda|\bval ?hoogte|spad|\bpadu\b"
+    r"|паден|pudotus|\bejtes|\bfald|kugel|\bbille|prall|abwurf|schlag|percut|落下|跌落"
+)
+_SPECIMEN = re.compile(
+    r"pad|foam|block|cube|dis[ck]|cylinder|sheet|piece|cushion|part|anvil|initial|original|nominal"
+    r"|measured|actual|outer|overall|total|cross|sectional|loaded|compres\w*|tensile|ga?uge|gage"
+    r"|inicial|initiale|iniziale|of|the|de[lr]?|della|d[aeiou]|la|[a-z]|\d+"
+)
 _STROKES = str.maketrans({"ł": "l", "đ": "d", "æ": "ae"})
 
 
@@ -97,6 +113,23 @@ def says_tension(text: str) -> bool:
 
 def says_compression(text: str) -> bool:
     return bool(re.search(r"[ck]ompres|\bdruck|stauch|sciskan|сжат|圧縮|压缩", fold(text)))
+
+
+def is_of_the_rig(name: str) -> bool:
+    """True of a size that is plainly not the specimen's, such as "Drop height" or "Cell size"."""
+    return bool(_RIG.search(fold(name)))
+
+
+def is_of_the_specimen(name: str) -> bool:
+    """True of a size with no other word, or only with words for the specimen: "Pad thickness"."""
+    words = fold(name).split()
+    is_known = (meaning(word) in SIZES or _SPECIMEN.fullmatch(word) for word in words)
+    return not is_of_the_rig(name) and (mentions(name, "specimen") or all(is_known))
+
+
+def names_event(name: str) -> bool:
+    """True of what a table of results has a row for: a blow, a cycle or a specimen."""
+    return names_specimen(name) or bool(_EVENT.search(fold(name)))
 
 
 def names_specimen(name: str) -> bool:

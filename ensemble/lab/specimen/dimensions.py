@@ -11,24 +11,11 @@ from ensemble.lab.reading.converting.recordings import Recording
 from ensemble.lab.reading.formats.sheets import read_sheets
 from ensemble.lab.reading.layout.metadata import Fact, same_name, table_of
 from ensemble.lab.reading.units import quantity, split_unit, unit_of
-from ensemble.lab.reading.vocabulary import SIZES, fold, meaning
+from ensemble.lab.reading.vocabulary import SIZES, is_of_the_rig, is_of_the_specimen, meaning
 from ensemble.prose import shortlist
 from uq.errors import InputError
 
 _FIXES = {"height": "--height 25mm", "area": "--area 2500mm2 or --diameter 57mm"}
-_NOT_THE_SPECIMEN = (
-    "platen",
-    "plate",
-    "probe diam",
-    "indent",
-    "piston",
-    "cell",
-    "pore",
-    "tool",
-    "strut",
-    "wall",
-    "contact",
-)
 
 
 @dataclass
@@ -97,12 +84,18 @@ def from_facts(facts: list[Fact]) -> Sizes:
 def _stated(facts: list[Fact]) -> tuple[dict[str, float], dict[str, str]]:
     values: dict[str, set[float]] = {}
     unusable = {}
+    # A name with a word that is not known may be of anything, so it yields to a plain one.
+    names = [fact.name.rsplit(":", 1)[-1] for fact in facts]
+    plain = {meaning(name) for name in names if is_of_the_specimen(name)}
+    upright = "thickness" in plain and not plain & {"width", "depth", "length"}
     for fact in facts:
         name = fact.name.rsplit(":", 1)[-1]
         key, unit = meaning(name), unit_of(fact.unit)
         if name.strip() == "a0" and unit and unit.measures == "length":
             key = "thickness"  # ISO's symbols: A0 is an area, and a0 a side
-        if key not in SIZES or any(word in fold(name) for word in _NOT_THE_SPECIMEN):
+        if key not in SIZES or is_of_the_rig(name):
+            continue
+        if not is_of_the_specimen(name) and (key in plain or (key == "height" and upright)):
             continue
         if isinstance(fact.value, str) or fact.value <= 0:
             unusable[key] = f"{fact.name} as {fact.text!r}"
@@ -204,6 +197,11 @@ def settle(
             continue
         (source, sizes[key]), *others = offers
         origins.append(f"the {key} is from {source}")
+        if source == "the file's header" and (name := _unclear_name(recording.facts, key)):
+            flags.append(
+                f"The {key} is from {name!r} in the header. If that is not the specimen's own, "
+                f"give {_FIXES[key]}."
+            )
         flags += [
             f"The {key} is {sizes[key]:.5g} {unit} by {source}, but {value:.5g} by {other}."
             for other, value in others
@@ -212,6 +210,14 @@ def settle(
         if source != "the table of specimens" and any(meaning(f.name) == key for f in tabled):
             flags.append(f"The {key} is from {source}, since {reasons[0]}.")
     return sizes | _shape(list(sources.values()), sizes.get("area", math.nan)), origins, flags
+
+
+def _unclear_name(facts: list[Fact], key: str) -> str:
+    """The name that a height or an area rests on, if none is plainly the specimen's."""
+    keys = ("height",) if key == "height" else ("area", "diameter")
+    names = [fact.name.rsplit(":", 1)[-1] for fact in facts if meaning(fact.name) in keys]
+    names = [name for name in names if not is_of_the_rig(name)]
+    return names[0] if names and not any(map(is_of_the_specimen, names)) else ""
 
 
 def _shape(sources: list[Sizes], area: float) -> dict[str, float]:

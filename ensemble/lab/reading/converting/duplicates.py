@@ -52,10 +52,10 @@ def _is_copy(one: Rows, other: Rows) -> bool:
 
 def has_noise(rows: Rows) -> bool:
     """Whether agreement proves a copy. Curves that were computed may agree in their own right."""
-    return _is_noisy(rows.load)
+    return is_noisy(rows.load)
 
 
-def _is_noisy(load: np.ndarray) -> bool:
+def is_noisy(load: np.ndarray) -> bool:
     bends = np.sign(np.diff(load, 2))
     is_ragged = len(bends) > 20 and np.mean(bends[1:] * bends[:-1] < 0) > 0.3
     return bool(is_ragged and noise(load) > max(1e-5 * np.ptp(load), _rounding(load) / 2))
@@ -70,7 +70,7 @@ def is_near(one: Rows, other: Rows) -> bool:
 
 
 def _share_noise(one: np.ndarray, other: np.ndarray) -> bool:
-    return _is_noisy(one) and np.corrcoef(np.diff(one, 2), np.diff(other, 2))[0, 1] > 0.5
+    return is_noisy(one) and np.corrcoef(np.diff(one, 2), np.diff(other, 2))[0, 1] > 0.5
 
 
 def _same(one: np.ndarray, other: np.ndarray, may_be_scaled: bool) -> bool:

@@ -1,5 +1,6 @@
 """Each specimen's rows in mm, N and MPa, and how they were read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,7 +21,9 @@ from ensemble.lab.reading.layout.columns import (
     is_normal_stress,
     is_other_kind,
     is_stretch,
+    may_be_engineering,
     measures,
+    unnamed_strains,
 )
 from ensemble.lab.reading.layout.metadata import Fact
 from ensemble.lab.reading.layout.row_groups import RowGroup, clock_of, title_of
@@ -30,6 +33,8 @@ from ensemble.store.measured import TESTS
 from uq.errors import InputError
 
 _NAMES = {"length": "displacement", "strain": "strain", "force": "force", "stress": "stress"}
+COLUMNS = ("travel", "load", "lines", "time", "lateral", "counter")
+"""What a recording has for each row."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Choices:
     lateral: str | None = None
     density: str | None = None
     test: str | None = None
+    sheets: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.test is not None and self.test not in TESTS:
@@ -91,6 +97,12 @@ class Recording:
     @property
     def rows(self) -> Rows:
         return Rows((self.travel_is, self.load_is), self.travel, self.load, np.ptp(self.load))
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Leaves only these rows, in this order."""
+        for name in COLUMNS:
+            if (values := getattr(self, name)) is not None:
+                setattr(self, name, values[rows])
 
 
 def recording(path: Path, groups: list[RowGroup], choices: Choices) -> Recording:
@@ -144,8 +156,7 @@ def recording(path: Path, groups: list[RowGroup], choices: Choices) -> Recording
             values = sheet.numbers[rows, column.index]
             if len(known := set(values[np.isfinite(values)].tolist())) == 1:
                 result.density = Fact(column.name or str(column), known.pop(), column.written_unit)
-    for kind in {"strain", "stress"} - set(kinds):
-        _imply(result, first, rows, kind)
+    _imply(result, first, rows, {"strain", "stress"} - set(kinds))
     return result
 
 
@@ -217,19 +228,44 @@ def _note_words(result: Recording, group: RowGroup, load: Column) -> None:
         result.signs_of_compression += presses[:1]
 
 
-def _imply(result: Recording, group: RowGroup, rows: np.ndarray, kind: str) -> None:
-    """The height or area that the machine itself used, where it wrote strain or stress too."""
-    own, ratios = result.load if kind == "stress" else result.travel, []
-    for other in candidates(replace(group.block, rows=rows), kind):
-        if not other.unit or (group.pair.span and other.index not in group.pair.span):
-            continue
-        if not is_engineering(other, kind):
-            continue
+def _imply(result: Recording, group: RowGroup, rows: np.ndarray, kinds: set[str]) -> None:
+    """The height and area that the machine itself used, where it wrote strain and stress too.
+
+    Names that are not known will do if both columns are there, since their units then say enough.
+    """
+    block, span = replace(group.block, rows=rows), group.pair.span
+    offered = {
+        kind: [
+            column
+            for column in candidates(block, kind) or unnamed_strains(block)
+            if column.unit and measures(column) == kind and (not span or column.index in span)
+        ]
+        for kind in kinds
+    }
+
+    def size(kind: str, is_fit: Callable[[Column, str], bool]) -> float | None:
+        own = result.load if kind == "stress" else result.travel
+        return _ratio(own, group, rows, [each for each in offered[kind] if is_fit(each, kind)])
+
+    sizes = {kind: size(kind, is_engineering) for kind in kinds}
+    if len(kinds) > 1 and not all(sizes.values()):
+        by_unit = {kind: size(kind, may_be_engineering) for kind in kinds}
+        sizes = by_unit if all(by_unit.values()) else sizes
+    names = {"stress": "area", "strain": "height"}
+    result.implied |= {names[kind]: value for kind, value in sizes.items() if value}
+
+
+def _ratio(
+    own: np.ndarray, group: RowGroup, rows: np.ndarray, others: list[Column]
+) -> float | None:
+    """Of `own` to those columns that are in proportion to it, if they agree."""
+    ratios = []
+    for other in others:
+        assert other.unit
         size = 1.0 if scales.holds_fractions(group, rows, other) else other.unit.size
         values = group.block.sheet.numbers[rows, other.index] * size
         if np.isfinite(values).all() and np.ptp(values) > 0 and np.ptp(own) > 0:
             slope, offset = np.polyfit(values, own, 1)
             if np.abs(own - slope * values - offset).max() < 0.005 * np.ptp(own):
                 ratios.append(float(f"{abs(slope):.5g}"))
-    if ratios and np.ptp(ratios) < 0.005 * ratios[0]:
-        result.implied["area" if kind == "stress" else "height"] = ratios[0]
+    return ratios[0] if ratios and np.ptp(ratios) < 0.005 * ratios[0] else None

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ensemble.lab.reading.converting.recordings import Recording
+from ensemble.lab.reading.converting.recordings import COLUMNS, Recording
 from ensemble.lab.reading.vocabulary import fold
 from ensemble.prose import shortlist
 
@@ -79,7 +79,7 @@ def _join(steps: list[Recording]) -> Recording:
         named = _CYCLE_NUMBER.search(fold(f"{step.sheet} {step.label} {step.caption}"))
         if named and step.counter is None:
             step.counter = np.full(len(step.load), float(named[1]))
-    for key in ("travel", "load", "lines", "time", "lateral", "counter"):
+    for key in COLUMNS:
         parts = [getattr(step, key) for step in steps]
         setattr(first, key, None if any(p is None for p in parts) else np.concatenate(parts))
     first.flags = list(dict.fromkeys(flag for step in steps for flag in step.flags))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ensemble.lab.reading.formats import numbers, text, workbooks
 from ensemble.lab.reading.formats.text import NoCurve
+from ensemble.prose import shortlist
 from uq.errors import InputError
 
 MOST_BYTES = 300_000_000
@@ -98,6 +99,30 @@ def read_sheets(path: Path) -> list[Sheet]:
     sheet.form = f"{encoding} text with {text.SEPARATORS[separator]}{sheet.form}"
     sheet.is_cut_short = bool(lines[-1].strip())
     return [sheet]
+
+
+def named_sheets(sheets: list[Sheet], names: Sequence[str]) -> list[Sheet]:
+    """Those with these names, or that match a pattern with a star, or else at these places.
+
+    A text file has no sheets, and is read as it is.
+    """
+    if not any(sheet.name for sheet in sheets):
+        return sheets
+    chosen: set[str] = set()
+    for name in names:
+        pattern = ".*".join(map(re.escape, name.strip().split("*")))
+        matches = (
+            [each.name for each in sheets if each.name == name]
+            or [each.name for each in sheets if re.fullmatch(pattern, each.name.strip(), re.I)]
+            or [each.name for at, each in enumerate(sheets, 1) if str(at) == name]
+        )
+        if not matches:
+            raise InputError(
+                f"{sheets[0].file}: --sheet {name!r} names no sheet with anything on it; choose "
+                f"from {shortlist([repr(each.name) for each in sheets], 12)}"
+            )
+        chosen.update(matches)
+    return [sheet for sheet in sheets if sheet.name in chosen]
 
 
 def _limit(path: Path, size: int, most: int, what: str) -> None:

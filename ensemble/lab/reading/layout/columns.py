@@ -9,7 +9,7 @@ import numpy as np
 
 from ensemble.lab.reading.formats.text import NoCurve
 from ensemble.lab.reading.layout.blocks import Block, Column
-from ensemble.lab.reading.units import split_unit, unit_of
+from ensemble.lab.reading.units import is_electrical, split_unit, unit_of
 from ensemble.lab.reading.vocabulary import LOGARITHMIC, SIZES, STRETCH, fold, meaning, mentions
 from ensemble.prose import shortlist
 from uq.errors import InputError
@@ -80,6 +80,19 @@ def candidates(block: Block, kind: str) -> list[Column]:
     return [column for column, rank in ranks.items() if rank == best > 0]
 
 
+def unnamed_strains(block: Block) -> list[Column]:
+    """Those that only their unit calls a strain, as in a language that is not known."""
+    return [
+        column
+        for column in block.columns
+        if column.unit
+        and column.unit.measures == "strain"
+        and column.written_unit != "1"
+        and not _named(column)
+        and _varies(block, column)
+    ]
+
+
 def find(columns: Sequence[Column], given: str) -> list[Column]:
     """The columns with this heading, name or number, or that match a pattern with a star."""
     for matches in (
@@ -105,6 +118,12 @@ def chosen(block: Block, option: str, given: str) -> list[Column]:
     name, written = split_unit(given)
     if not any(column.unit for column in found) and (unit := unit_of(written)):
         named = found or find(block.columns, name)
+        if signals := [c for c in named if is_electrical(c.written_unit) and name != c.name]:
+            raise NoCurve(
+                f"{block.sheet.place}: {signals[0]} is a sensor's signal, and {option} {given!r} "
+                f"does not convert it; export it in {written}, or, if its numbers are in "
+                f"{written}, give {option} '{signals[0].name} [{written}]'"
+            )
         found = [_with_unit(c, written) for c in named if c.unit in (None, unit)]
         found = [replace(c, name=re.sub(r"[x×*] ?10\S*", "", c.name)) for c in found]
         if named and not found:
@@ -134,6 +153,12 @@ def _with_unit(column: Column, written: str) -> Column:
     return replace(column, name=column.heading if is_measure else column.name, written_unit=written)
 
 
+def is_overruled(block: Block, column: Column) -> bool:
+    """Whether an option gave the column a unit in place of the one that its heading has."""
+    own = block.columns[column.index]
+    return bool(own.written_unit) and not own.unit and own.written_unit != column.written_unit
+
+
 def describe(block: Block, numeric: bool = True) -> str:
     """The columns to choose from. One with no name is known by its range."""
     shown = []
@@ -160,10 +185,18 @@ def is_engineering(column: Column, kind: str) -> bool:
     words = fold(column.name).split()
     return (
         mentions(column.name, kind)
+        and may_be_engineering(column, kind)
+        and all(mentions(word, kind) or _QUALIFIER.fullmatch(word) for word in words)
+    )
+
+
+def may_be_engineering(column: Column, kind: str) -> bool:
+    """Whether nothing that is understood in its name says otherwise."""
+    return (
+        (mentions(column.name, kind) or not meaning(column.name))
         and not (is_logarithmic(column) or is_stretch(column) or is_other_kind(column))
         and not is_normal_stress(column)
-        and "pressure" not in words
-        and all(mentions(word, kind) or _QUALIFIER.fullmatch(word) for word in words)
+        and "pressure" not in fold(column.name).split()
     )
 
 

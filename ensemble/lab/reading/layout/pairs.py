@@ -8,7 +8,14 @@ import numpy as np
 
 from ensemble.lab.reading.formats.text import NoCurve
 from ensemble.lab.reading.layout.blocks import Block, Column
-from ensemble.lab.reading.layout.columns import OPTIONS, candidates, chosen, describe, measures
+from ensemble.lab.reading.layout.columns import (
+    OPTIONS,
+    candidates,
+    chosen,
+    describe,
+    measures,
+    unnamed_strains,
+)
 from ensemble.lab.reading.vocabulary import fold, meaning, mentions, names_specimen
 from ensemble.prose import shortlist
 from uq.errors import InputError
@@ -30,6 +37,8 @@ def pairs_of(block: Block, force: str | None, displacement: str | None) -> list[
     _require_rows_of_a_curve(block)
     found = {kind: candidates(block, kind) for kind in OPTIONS}
     travels = [found["length"], found["strain"]]
+    if not any(travels) and found["stress"]:
+        travels[1] = unnamed_strains(block)
     loads = [found["force"], found["stress"]]
     if displacement:
         travels = [chosen(block, "--displacement", displacement)] * 2

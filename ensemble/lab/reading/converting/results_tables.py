@@ -1,0 +1,36 @@
+"""Tables of results: a row of peak values for each blow, cycle or specimen, and so no curve."""
+
+import numpy as np
+
+from ensemble.lab.reading.converting.recordings import Recording
+from ensemble.lab.reading.formats.text import NoCurve
+from ensemble.lab.reading.layout.row_groups import RowGroup
+from ensemble.lab.reading.layout.tables import LONG
+from ensemble.lab.reading.vocabulary import names_event
+
+_AT_REST = 0.1  # of the largest load
+
+
+class ResultsTable(NoCurve):
+    """The file holds nothing but such a table."""
+
+
+def is_results_table(recording: Recording, group: RowGroup) -> bool:
+    """A curve starts from rest. Peaks never come near it, and a column often numbers them."""
+    travel, load = np.abs(recording.travel), np.abs(recording.load)
+    if load.min() <= _AT_REST * load.max():
+        return False
+    counters = [
+        column.name
+        for column in group.block.columns
+        if not column.unit and _counts_rows(group.values(column))
+    ]
+    if any(map(names_event, counters)):
+        return True
+    has_clock = recording.time is not None and (np.diff(recording.time) > 0).all()
+    is_untared_curve = travel.min() < travel.max() / 2 and not counters
+    return len(load) < LONG and not has_clock and not is_untared_curve
+
+
+def _counts_rows(values: np.ndarray) -> bool:
+    return bool((np.diff(values) >= 1).all() and (values == values.round()).all())
