@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from ensemble.lab.correcting import signals
 
-_SHORTEST = 0.005  # strain
+_SHORTEST = 0.002  # strain
 _MOST_POINTS, _TRIALS = 300, 41
 _POWERS = np.array([1, 1.5, 2, 3, 5])
 _EVIDENCE = 25  # variances by which an approach must improve the fit

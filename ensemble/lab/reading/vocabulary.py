@@ -16,14 +16,14 @@ _MEANINGS = {
     "time": r"time|zeit|temps|tiempo|\btempo\b|\btijd|\bczas|\bcas\b|\btid\b|\baika|\bido\b|время"
     r"|时间|時間|^t$",
     "stress": r"stress|spannung|contrainte|tension\b|tensao|tensione|esfuerzo|sforzo|spanning"
-    r"|naprezen|napeti|napatie|spaending|spenning|jannitys|feszultseg|напряжен|sigma|σ|pressure"
+    r"|naprezen|napeti|napatie|spaending|spenning|jannitys|feszultseg|напряжен|sigma|\bσ(?![α-ω])|pressure"
     r"|应力|応力",
     "force": r"force|\bload\b|kraft|\blast\b|belast|charge|effort|fuerza|carga|forza|carico|forca"
     r"|kracht|\bsila\b|obciazen|zatizen|zatazen|voima|\bero\b|terheles|\bforta\b|сила|усилие"
     r"|нагрузка|载荷|荷重|試験力|^f[nxyz]?\b",
     "gap": r"\bgap\b|spalt|entrefer|separation|abstand|szczelin|mezera|ecartement|separacion|зазор",
     "strain": r"strain|dehnung|stauchung|deforma|\brek\b|odksztalc|pretvor|tojning|venyma"
-    r"|деформац|epsilon|\beps\b|ε|应变|ひずみ|alakvaltoz",
+    r"|деформац|epsilon|\beps\b|\bε(?![α-ω])|应变|ひずみ|alakvaltoz",
     "displacement": r"displ|\bdisp\b|extens|travel|stroke|deflect|distan|elongat|crosshead|travers"
     r"|weg\b|verschieb|verform|langenander|deplacement|course|allongement|ecrasement|desplaz"
     r"|recorrido|carrera|alargam|spostament|corsa|allungam|desloc|verplaats|przemieszcz|droga"
@@ -53,7 +53,7 @@ LOGARITHMIC = re.compile(
     rf"hencky|\b{_LOG} ?{_WAYS}{_STRAIN}\b|\b{_STRAIN} {_WAYS}{_LOG}\b|真应变|真ひずみ"
 )
 STRETCH = re.compile(
-    r"stretch|streckung|\blambda\b|λ|\b[hl] [hl] ?0$|(relative|normali[sz]ed) (height|length)"
+    r"stretch|streckung|\blambda\b|\bλ(?![α-ω])|\b[hl] [hl] ?0$|(relative|normali[sz]ed) (height|length)"
     r"|(extension|compression|elongation|height|length) ratio"
 )
 SIZES = ("area", "diameter", "height", "thickness", "width", "depth", "length")

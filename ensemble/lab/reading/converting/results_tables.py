@@ -28,8 +28,11 @@ def is_results_table(recording: Recording, group: RowGroup) -> bool:
     if any(map(names_event, counters)):
         return True
     has_clock = recording.time is not None and (np.diff(recording.time) > 0).all()
-    is_untared_curve = travel.min() < travel.max() / 2 and not counters
-    return len(load) < LONG and not has_clock and not is_untared_curve
+    # An untared curve, or a datasheet, still goes a long way.
+    is_far = travel.min() < travel.max() / 2 or (
+        recording.travel_is == "strain" and (np.diff(travel) > _AT_REST * travel.max()).all()
+    )
+    return len(load) < LONG and not has_clock and bool(counters or not is_far)
 
 
 def _counts_rows(values: np.ndarray) -> bool:
