@@ -8,10 +8,11 @@ from scipy.optimize import nnls
 from ensemble.lab.correcting import signals
 
 _SHORTEST = 0.002  # strain
-_MOST_POINTS, _TRIALS = 300, 41
+_FEW, _MOST_POINTS, _TRIALS = 30, 300, 41
 _POWERS = np.array([1, 1.5, 2, 3, 5])
 _EVIDENCE = 25  # variances by which an approach must improve the fit
 _EXACT = 2e-4  # of the load: no fit is judged more finely
+_BRIEF = 0.05  # of the whole travel, and of the reading
 _SURE = 4  # standard deviations
 
 
@@ -23,14 +24,15 @@ class Approach(NamedTuple):
 def find_approach(strain: np.ndarray, stress: np.ndarray, early: int) -> Approach | None:
     """Where the air ends, from the `early` rows of a loading. Few rows may need as many again."""
     scatter = signals.jitter(stress)
-    tries = (_fitted(strain[:n], stress[:n], scatter, np.ptp(strain)) for n in (early, 2 * early))
+    counts = (early, 2 * early) if early < _FEW else (early,)
+    tries = (_fitted(strain[:n], stress[:n], scatter, np.ptp(strain)) for n in counts)
     return next(filter(None, tries), None)
 
 
 def _fitted(strain: np.ndarray, stress: np.ndarray, scatter: float, span: float) -> Approach | None:
     """A level and then a rise. It is an approach if that fits far better than a rise alone.
 
-    However few rows it has will do. But one row shows no level, so that must read no load.
+    However few rows it has will do. But a brief one under load must be level within its noise.
     """
     if len(strain) < len(_POWERS):
         return None
@@ -44,11 +46,9 @@ def _fitted(strain: np.ndarray, stress: np.ndarray, scatter: float, span: float)
     air = stress[strain <= touch]
     reading = float(np.median(air))
     is_zero = abs(reading) <= _SURE * scatter / np.sqrt(len(air))
-    if not is_zero and len(air) == 1:
-        return None
-    # A fast start on a preload is level for a moment too, as the platen's inertia takes the load.
-    is_brief = touch - strain[0] < 0.05 * span
-    if is_brief and reading > 2 * air.std() > max(6 * scatter, 0.1 * reading):
+    # A start on a preload can be level for a moment too, but only roughly.
+    is_steady = len(air) > 1 and np.ptp(air) <= max(2 * _SURE * scatter, _BRIEF * abs(reading))
+    if not (is_zero or is_steady or reading < 0) and touch - x[0] < _BRIEF * span:
         return None
     return Approach(touch, 0.0 if is_zero else reading)
 

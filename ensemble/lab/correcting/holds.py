@@ -8,6 +8,7 @@ from ensemble.lab.correcting.cycles import find_holds
 from uq.noise import noise
 
 _NOTABLE = 4  # standard deviations of noise
+_UNDER_WAY = 0.01  # of the travel: a wait before that is idle time
 
 
 def waits(
@@ -19,7 +20,8 @@ def waits(
     falls short of that before the next hold, it has recovered where it is highest.
     """
     clock = time if np.isfinite(time).all() else np.arange(len(travel), dtype=float)
-    holds = [each for each in find_holds(travel, clock, jitter) if each.start]
+    started = travel[0] + _UNDER_WAY * np.ptp(travel)
+    holds = [each for each in find_holds(travel, clock, jitter) if travel[each.start] > started]
     is_waiting, count = np.zeros(len(travel), bool), 0
     for hold, following in pairwise([*holds, slice(len(travel) - 1, None)]):
         arrival = hold.start - 1 + int(stress[hold.start - 1 : hold.stop].argmax())

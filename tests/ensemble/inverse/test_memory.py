@@ -159,7 +159,8 @@ def test_cycles_that_the_machine_did_not_record_still_relax_the_foam():
     cycle, stress = 1 + np.arange(len(time)).clip(1) // 400.001, FOAM.stress(time, strain)
     kept = (cycle == 1) | (cycle == 30)
     record = record_of("", 0, time[kept], strain[kept], stress[kept], cycle[kept])
-    assert record.cycles == [1, 30] and np.isnan(record.stress[record.cycle == UNRECORDED]).all()
+    assert record.cycles == [1, 30] and (record.cycle == UNRECORDED).any()
+    assert np.isnan(record.stress[record.cycle == UNRECORDED]).all()
     last = record.cycle == 30
     assert FOAM.stress(record.time + 1e-9 * np.arange(len(last)), record.strain)[
         last

@@ -8,7 +8,7 @@ import pytest
 import crushband
 from tests.support import DATA
 
-FILES = DATA / "lab-faults"
+FILES = DATA / "lab-causes"
 ANSWERS = json.loads((FILES / "answers.json").read_text())
 REFUSED = {"fall-height.txt": "--height", "sorted-loop.csv": "alternate"}
 

@@ -27,6 +27,8 @@ from tests.support import ROOT
 
 FOLDER = ROOT / "tests/data/lab-faults"
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+KEYS = {"why", "options", "may_ask_for", "refused_with", "has_limit_load"}
+KEYS |= {"specimens", "strains", "stresses"}
 T, X, F = TIME, TRAVEL, FORCE
 STRAIN, STRESS = X / HEIGHT, F / AREA
 NOISY = F + np.random.default_rng(0).normal(0, 2, len(F))
@@ -46,6 +48,7 @@ def sheet(columns):
 @pytest.mark.parametrize("name", ANSWERS)
 def test_a_file_gives_its_answer(name, cli, tmp_path):
     answer = ANSWERS[name]
+    assert answer.keys() <= KEYS
     options = answer["options"] + answer.get("may_ask_for", [])
     code, said, error = cli("import", FOLDER / name, "--out", "s.zarr", *options)
     if "refused_with" in answer:
