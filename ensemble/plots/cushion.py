@@ -26,6 +26,11 @@ def cushion(curves: xr.Dataset, *, notes: bool = True, ax: Axes | None = None) -
     for case, colour in zip(curves["case"], canvas.colours(curves.sizes["case"]), strict=True):
         _one_case(ax, curves.sel(case=case), colour, top)
     ax.plot([], [], "o", color="0.3", markeredgecolor="white", label="best loading")
+    if "pad_peak_g" in curves:
+        pads = curves["pad_static_stress"].values, curves["pad_peak_g"].values
+        ax.plot(*pads, "s", color="black", markerfacecolor="none", markersize=9, label="the pad")
+    if "limit_g" in curves:
+        ax.axhline(curves["limit_g"].values[0], color="0.3", linestyle="--", label="the limit")
     ax.set(xscale="log", xlabel="Static stress (kPa)", ylabel="Peak deceleration (g)")
     in_view = x[(curves["peak_g"] < top).any("case").values]
     ax.set(xlim=(in_view[0] / 1.1, 1.3 * in_view[-1]), ylim=(0, top))
@@ -68,7 +73,7 @@ def _title(curves: xr.Dataset) -> str:
     lines = "Medians, dotted where they bottom out"
     if curves["n"].max() >= 3:
         lines += f", and {100 * curves.attrs['level']:g}% bands for the next specimen"
-    return f"A drop of {span('drop_mm')} mm onto {span('thickness_mm')} mm of foam\n{lines}"
+    return f"The first drop of {span('drop_mm')} mm onto {span('thickness_mm')} mm of foam\n{lines}"
 
 
 def _write_below(ax: Axes, notes: list[str], warnings: list[str]) -> None:

@@ -9,7 +9,7 @@ from benchmarks.drops import coverage
 from ensemble.analysis.results import statistic_rows
 from ensemble.store.measured import Measurement
 from tests.ensemble.made_up import GRID, measured, pad, simulated, stored, words
-from tests.support import SKELETON
+from tests.support import DATA, SKELETON
 
 DROP = {"impact": {"mass": 0.5, "height": 760}, "units.stress": "MPa", "realizations": 20}
 WEIGHT = 0.5 * 9.80665
@@ -149,3 +149,42 @@ def test_each_specimens_mass_follows_its_own_density(tmp_path):
     inputs = {"inputs": lambda _, at: np.array([20.0 + at])}
     table = simulated(tmp_path / "a", pad(drawn), lambda _, at, x: x, **inputs).metrics()
     assert table["mass"].values == pytest.approx(0.02 * np.arange(20, 26))
+
+
+@pytest.mark.filterwarnings("ignore:The curve may be far slower")
+def test_a_preload_is_not_the_drop(run):
+    campaign = crushband.Campaign.from_toml(DATA / "impact-preload.toml")
+    results = run(campaign)
+    peak = results.metrics()["peak_g"].item()
+    assert peak == pytest.approx(112, rel=0.02)
+    plain = run(campaign.with_settings({"loading.path": [15]}), "plain.zarr")
+    assert peak == pytest.approx(plain.metrics()["peak_g"].item(), rel=0.002)
+    curves = crushband.cushion(results, "500mm", mass=1, area="1600mm2")
+    assert curves["pad_peak_g"].item() == pytest.approx(peak)
+
+
+@pytest.mark.filterwarnings("ignore:The curve may be far slower")
+def test_a_mass_and_a_limit_name_the_thickness_of_a_spring(tmp_path):
+    one = stored(tmp_path / "a", [Measurement("", "a.csv", {}, 20, 1000, {}, GRID, 1.5 * GRID)])
+    # peak = 1 + sqrt(1 + 2 E h / (t σ)), for σ = 2 kg on 40 cm²
+    needed = 2 * 1500 * 760 / (2 * 9.80665 / 4) / (99**2 - 1)
+    fixed = crushband.cushion(one, "760mm", mass="2kg", area="40cm2", limit=100).isel(case=0)
+    assert needed <= fixed["thickness_mm"] < needed + 0.1 and fixed["keeps_limit"]
+    # The best area takes the spring to its end at 80%, where ½ · 100 W · 0.8 t = W (h + 0.8 t).
+    free = crushband.cushion(one, "760mm", mass=2, limit="100g").isel(case=0)
+    assert free["thickness_mm"].item() == pytest.approx(760 / (0.8 * 49), rel=0.04)
+    assert free["pad_area_mm2"].item() == pytest.approx(100 * 2 * 9.80665 / 1.2, rel=0.05)
+    assert not crushband.cushion(one, "760mm", mass=2, area="1m2", limit=20)["keeps_limit"].item()
+
+
+def test_the_named_thickness_rests_on_the_band_and_says_what_it_leaves_out(tmp_path, cli):
+    lab(tmp_path / "a")
+    options = ("--drop=760mm", "--mass=2kg", "--limit=100", "--area=40cm2")
+    code, output, _ = cli("cushion", tmp_path / "a", *options, "--out=a.csv")
+    said, pad = " ".join(output.split()), pd.read_csv(tmp_path / "a.csv").iloc[0]
+    assert code == 0 and f"keeps 100 g is {pad.thickness_mm:g} mm thick" in said
+    assert "first drop only" in said and "leaves out any stiffening" in said
+    assert peak_g(1600, 2 * 9.80665 / 4, pad.thickness_mm) < pad.pad_peak_g_upper <= 100
+    for option, words_ in (("--thickness=5mm", "leave out"), ("--limit=1", "above 2")):
+        code, _, errors = cli("cushion", tmp_path / "a", *options, option)
+        assert code == 2 and words_ in errors

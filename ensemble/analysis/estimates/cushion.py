@@ -21,7 +21,6 @@ _LOADINGS_PER_DECADE = 60
 _LIGHTEST = 1 / 50  # of the static stress at which the softest case bottoms out
 _FAR_SLOWER = 0.1
 _FASTER_MATTERS = "Foam is stiffer when fast, and peak g from a slow curve can be 40% off."
-
 FIRST_DROP = (
     "It is the first drop only. Later ones hit harder: five simulated drops onto one pad gave 57, "
     "77, 82, 84 and 85 g."
@@ -39,9 +38,15 @@ class Drop(NamedTuple):
     def speed(self) -> float:
         return impact.impact_speed(self.height / 1000)
 
+    @property
+    def loading(self) -> tuple[np.ndarray, np.ndarray]:
+        """The strain that the drop follows, and each specimen's stress."""
+        points = impact.deepest_loading(self.sample.strain)
+        return self.sample.strain[points], self.sample.stress[:, points]
+
     def landings(self, static_stresses: np.ndarray) -> list[impact.Landing]:
         """For each static stress, in kPa."""
-        strain, stress = self.sample.loading
+        strain, stress = self.loading
         assert self.sample.case.units
         stress = stress * PASCALS[self.sample.case.units.stress] / 1000
         travel = strain * self.thickness
@@ -102,15 +107,20 @@ def _millimetres(sample: Sample, length: float) -> float:
     return length * 1000 * METRES[sample.case.units.length]
 
 
-def curves(chosen: Sequence[Drop], level: float) -> xr.Dataset:
-    """Over (`case`, `static_stress`), which is in kPa."""
-    require_share("level", level)
+def loadings_for(chosen: Sequence[Drop]) -> np.ndarray:
+    """Static stresses in kPa, from very light to where every case bottoms out."""
     bearable = [np.median(drop.bearable) for drop in chosen]
     if min(bearable) < 1e-9:
         title = chosen[int(np.argmin(bearable))].sample.title
         raise InputError(f"cushion: {title} carries no load; check the sign of its force")
     ends = np.log10([_LIGHTEST * min(bearable), 1.1 * max(bearable)]) * _LOADINGS_PER_DECADE
-    loadings = 10 ** (np.arange(math.floor(ends[0]), math.ceil(ends[1])) / _LOADINGS_PER_DECADE)
+    return 10 ** (np.arange(math.floor(ends[0]), math.ceil(ends[1])) / _LOADINGS_PER_DECADE)
+
+
+def curves(chosen: Sequence[Drop], level: float) -> xr.Dataset:
+    """Over (`case`, `static_stress`), which is in kPa."""
+    require_share("level", level)
+    loadings = loadings_for(chosen)
     found = xr.concat([_one_case(drop, loadings, level) for drop in chosen], "case")
     labels = pd.DataFrame([swept(drop.sample.case) for drop in chosen])
     coords: dict[Any, Any] = {
@@ -157,7 +167,7 @@ def _notes(drop: Drop, is_best_at_the_end: bool) -> list[str]:
     if _has_height(sample) and abs(drop.thickness / own - 1) > 0.01:
         notes.append(f"Its strain is scaled from specimens {number(own)} mm thick.")
     if is_best_at_the_end:
-        strain, stress = sample.loading
+        strain, stress = drop.loading
         end = strain[np.isfinite(stress).all(axis=0)][-1]
         notes.append(
             f"The best loading is the heaviest that curves to {percent(end)} strain can judge, so "
@@ -165,7 +175,16 @@ def _notes(drop: Drop, is_best_at_the_end: bool) -> list[str]:
         )
     if len(sample.rows) < 3:
         notes.append("A band takes 3 specimens.")
-    return notes
+    if sample.is_measured:
+        notes.append(
+            "It leaves out any stiffening between the tests' speed and the drop's, and the grip "
+            "of the faces on a pad of another shape. A calibrated campaign with [impact] has the "
+            "grip, and the speed if it was fitted with --cycles, so its peak_g can differ by a "
+            "fifth."
+        )
+    else:
+        notes.append(f"It leaves out {_left_out(sample)}.")
+    return [*notes, FIRST_DROP]
 
 
 def _strain_rate(sample: Sample) -> float:
@@ -219,14 +238,15 @@ def _speed_warning(curve: float, tests: float) -> str:
 
 def left_out_of_peak_g(sample: Sample) -> str:
     """What the metric `peak_g` of a campaign leaves out."""
+    return f"peak_g is from an energy balance, and leaves out {_left_out(sample)}. {FIRST_DROP}"
+
+
+def _left_out(sample: Sample) -> str:
     if sample.case.material.relaxation:
         speed = "the slowing of the mass, since the pad is pressed at one speed throughout"
     else:
         speed = "any stiffening with speed, since the material has no relaxation"
-    return (
-        f"peak_g is from an energy balance. It leaves out {speed}, and the foam's inertia and "
-        f"trapped air. {FIRST_DROP}"
-    )
+    return f"the foam's inertia, its trapped air, and {speed}"
 
 
 def said_once(found: xr.Dataset, name: str) -> list[str]:

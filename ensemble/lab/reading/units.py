@@ -133,12 +133,14 @@ def symbols(measures: str) -> str:
 def quantity(option: str, given: object, measures: str) -> float:
     """The size in mm, mm² or N of an option such as "25mm"."""
     example = {"area": "2500mm2", "force": "2kg"}.get(measures, "25mm")
+    what = "mass" if measures == "force" else measures
+    choices = "g, kg, lb" if measures == "force" else symbols(measures)
     found = re.fullmatch(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*(.*)", str(given))
     unit = unit_of(found[2]) if found else None
     if not found or not unit or unit.measures != measures:
         raise InputError(
-            f"{option}: {given!r} is not a positive {measures} with its unit; write it as "
-            f"{example}, in one of {symbols(measures)}"
+            f"{option}: {given!r} is not a positive {what} with its unit; write it as "
+            f"{example}, in one of {choices}"
         )
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", found[1]):
         raise InputError(f"{option}: the comma in {given!r} has two readings; write it without")

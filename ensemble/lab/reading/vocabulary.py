@@ -53,7 +53,8 @@ LOGARITHMIC = re.compile(
     rf"hencky|\b{_LOG} ?{_WAYS}{_STRAIN}\b|\b{_STRAIN} {_WAYS}{_LOG}\b|真应变|真ひずみ"
 )
 STRETCH = re.compile(
-    r"stretch|streckung|\blambda\b|\bλ(?![α-ω])|\b[hl] [hl] ?0$|(relative|normali[sz]ed) (height|length)"
+    r"stretch|streckung|\blambda\b|\bλ(?![α-ω])|\b[hl] [hl] ?0$"
+    r"|(relative|normali[sz]ed) (height|length)"
     r"|(extension|compression|elongation|height|length) ratio"
 )
 SIZES = ("area", "diameter", "height", "thickness", "width", "depth", "length")
