@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fem.discrete.space import Space
+from fem.mesh.facets import outward_facets
 
 
 def boundary_facets(space: Space) -> np.ndarray:
@@ -13,25 +14,19 @@ def boundary_facets(space: Space) -> np.ndarray:
 
     The vertices are in the order that makes `normals` point outwards.
     """
+    return facet_nodes(space, outward_facets(space.mesh))
+
+
+def facet_nodes(space: Space, vertices: np.ndarray) -> np.ndarray:
+    """Each row of a facet's vertices, followed by the middle of each pair of them."""
     mesh = space.mesh
-    outer = mesh.boundary_facets()
-    vertices = mesh.facets.T[outer]
-    inwards = mesh.p.T[mesh.t.T[mesh.f2t[0, outer]]].mean(axis=1) - mesh.p.T[vertices[:, 0]]
-    flipped = (normals(mesh.p.T[vertices]) * inwards).sum(axis=1) > 0
-    vertices[flipped] = vertices[flipped, ::-1]
+    if not len(vertices):
+        return vertices
     numbers = mesh.nvertices + np.arange(space.edges.shape[1])
     middles = sparse.csr_array((numbers, tuple(space.edges)), (mesh.nvertices, mesh.nvertices))
     middles = middles + middles.T
     pairs = itertools.combinations(vertices.T, 2)
     return np.column_stack([vertices, *(middles[first, second] for first, second in pairs)])
-
-
-def normals(corners: np.ndarray) -> np.ndarray:
-    """For (facet, vertex, axis), normals as long as each flat facet is large."""
-    spans = corners[:, 1:] - corners[:, :1]
-    if corners.shape[2] == 2:
-        return spans[:, 0, ::-1] * [1, -1]
-    return np.cross(spans[:, 0], spans[:, 1]) / 2
 
 
 def facet_shapes(shares: np.ndarray) -> np.ndarray:

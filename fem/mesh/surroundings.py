@@ -7,6 +7,7 @@ from fem.mesh.simplices import element_size, simplex_mesh
 
 CLEARANCE = 0.01
 """The medium's thickness below and above the disc, in specimen heights."""
+_GRAZING = 0.1  # the sine of an angle into the disc that a quadratic edge bends out of with ease
 
 
 def surround(specimen: skfem.MeshTri, radius: float) -> tuple[skfem.MeshTri, np.ndarray]:
@@ -35,19 +36,36 @@ def surround(specimen: skfem.MeshTri, radius: float) -> tuple[skfem.MeshTri, np.
     )
     offset = outline - center
     bearing = np.arctan2(offset[:, 0], -offset[:, 1])
-    triangles = _ring(leans_right=offset[:, 0] + np.roll(offset[:, 0], -1) > 0)
+    is_right = offset[:, 0] + np.roll(offset[:, 0], -1) > 0
     # A frictionless surface slides far up the disc. Spokes that already lean that way grip less.
     # Those near the bottom stay upright, since they touch before anything has slid.
     for lean in np.linspace(1.1, 0.0, 12):
         spread = 1 + lean * np.tanh((bearing / 0.35) ** 2)
         angle = 2 * np.arctan(spread * np.tan(bearing / 2))
-        points = np.vstack([outline, center + radius * np.c_[np.sin(angle), -np.cos(angle)]])
+        normals = np.c_[np.sin(angle), -np.cos(angle)]
+        rim = center + radius * normals
+        # A diagonal may clear the rim's polygon and yet cut the circle. Rounding the rim would
+        # then crush it against the floor, and it would buckle and pull. It goes the other way.
+        cuts_disc = (
+            np.where(
+                is_right,
+                _sine_of_exit(np.roll(rim, -1, 0), np.roll(normals, -1, 0), outline),
+                _sine_of_exit(rim, normals, np.roll(outline, -1, 0)),
+            )
+            < -_GRAZING
+        )
+        points, triangles = np.vstack([outline, rim]), _ring(leans_right=is_right ^ cuts_disc)
         if (np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]) > 0).all():
             added = points[len(floor) :]
             number = np.concatenate([floor, specimen.nvertices + np.arange(len(added))])
             whole = np.vstack([specimen.p.T, added]), np.vstack([specimen.t.T, number[triangles]])
             return simplex_mesh(*whole), center
     raise ValueError("the third medium cannot be meshed around this disc")
+
+
+def _sine_of_exit(rim: np.ndarray, normals: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Of the angle between the rim and each edge that leaves it: negative into the disc."""
+    return ((ends - rim) * normals).sum(axis=1) / np.linalg.norm(ends - rim, axis=1)
 
 
 def _ring(leans_right: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ from typing import Any
 import skfem
 
 from fem.rigs.platens import Platens
+from fem.rigs.rig import Rig
+from fem.rigs.rough_platens import RoughPlatens
 
 
 class ConfinedCompression(Platens):
@@ -14,5 +16,5 @@ class ConfinedCompression(Platens):
         super().__init__(mesh, walls=True)
 
 
-def build(mesh: skfem.Mesh, **_: Any) -> ConfinedCompression:
-    return ConfinedCompression(mesh)
+def build(mesh: skfem.Mesh, platens: str = "frictionless", **_: Any) -> Rig:
+    return RoughPlatens(mesh, walls=True) if platens == "rough" else ConfinedCompression(mesh)

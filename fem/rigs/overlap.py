@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fem.discrete.space import UP, Space
-from fem.discrete.surface import boundary_facets, normals
+from fem.discrete.surface import boundary_facets
+from fem.mesh.facets import normals
 from fem.rigs.rig import Overlap
 
 _SLACK = 0.25  # element sizes: less than this, the mesh cannot tell
@@ -20,9 +21,10 @@ class FreeSurface:
     """The boundary, less the sides of the bounding box across `held_axes`.
 
     A bonded platen is as wide as the face that it holds, and a frictionless one has no edge.
+    `platens` is None where contact already keeps the surface out of them.
     """
 
-    def __init__(self, space: Space, held_axes: Iterable[int], bonded: bool) -> None:
+    def __init__(self, space: Space, held_axes: Iterable[int], platens: str | None) -> None:
         self._space, facets = space, boundary_facets(space)
         for axis, far in itertools.product(held_axes, (False, True)):
             facets = facets[~np.isin(facets, space.side(axis, far)).all(axis=1)]
@@ -30,7 +32,8 @@ class FreeSurface:
         level = np.array([np.cos(_BEARINGS), 0 * _BEARINGS, np.sin(_BEARINGS)])
         self._level = level if space.dimensions == 3 else level[:2, [0, len(_BEARINGS) // 2]]
         faces = (space.nodes.T[space.side(UP, far)] for far in (False, True))
-        self._reaches = [(face @ self._level).max(axis=0) if bonded else np.inf for face in faces]
+        reaches = [(x @ self._level).max(axis=0) if platens == "bonded" else np.inf for x in faces]
+        self._reaches = reaches if platens else []
 
     def overlap(self, state: np.ndarray, depth: float) -> Overlap | None:
         if not len(self._pieces):
@@ -41,7 +44,7 @@ class FreeSurface:
             return Overlap(f"{self._name(crossing[0])} passes through itself", ends_test=True)
         altitude, found = corners[..., UP] - space.corner[UP], None
         for beyond, reach in zip(
-            (-altitude, altitude - space.height + depth), self._reaches, strict=True
+            (-altitude, altitude - space.height + depth), self._reaches, strict=False
         ):
             pieces, vertices = np.nonzero(beyond > slack)
             inside = (reach - corners[pieces, vertices] @ self._level > slack).all(axis=1)

@@ -19,7 +19,8 @@ class Platens(Rig):
         self.fixed[self._top] = True
         if walls:
             self.confine()
-        self._surface = FreeSurface(space, range(space.dimensions) if walls else [UP], bonded)
+        held_axes = range(space.dimensions) if walls else [UP]
+        self._surface = FreeSurface(space, held_axes, "bonded" if bonded else "frictionless")
 
     def contact(self, moduli: np.ndarray) -> "Plate":
         return Plate(self._top)

@@ -7,6 +7,8 @@ import skfem
 
 from fem.discrete.space import UP
 from fem.rigs.platens import Platens
+from fem.rigs.rig import Rig
+from fem.rigs.rough_platens import RoughPlatens
 from fem.rigs.sides import Sides
 
 
@@ -36,5 +38,7 @@ class UnconfinedCompression(Platens):
         return self._sides.sways(state)
 
 
-def build(mesh: skfem.Mesh, platens: str, **_: Any) -> UnconfinedCompression:
+def build(mesh: skfem.Mesh, platens: str, **_: Any) -> Rig:
+    if platens == "rough":
+        return RoughPlatens(mesh, walls=False)
     return UnconfinedCompression(mesh, bonded=platens == "bonded")

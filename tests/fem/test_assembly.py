@@ -11,8 +11,8 @@ from fem.mesh.generated import unstructured_mesh
 from fem.mesh.simplices import volumes
 from fem.nonlinear.potential import Potential
 from fem.rigs.confined_compression import ConfinedCompression
+from fem.rigs.indentation import RigidIndentation
 from fem.rigs.medium import MediumIndentation
-from fem.rigs.rigid import RigidIndentation
 
 MATERIAL, DURATION = Material(nonlocal_length=0.1), 0.01
 RIGS = {

@@ -7,8 +7,8 @@ from fem.mesh.generated import structured_mesh, unstructured_mesh
 from fem.nonlinear.path import stations
 from fem.nonlinear.settings import Settings
 from fem.nonlinear.solve import solve
+from fem.rigs.indentation import RigidIndentation
 from fem.rigs.medium import MediumIndentation
-from fem.rigs.rigid import RigidIndentation
 
 
 def surface(rig, state):
@@ -16,7 +16,7 @@ def surface(rig, state):
     s = np.linspace(0, 1, 41)[:, None, None]
     start, end, middle = (
         rig.space.nodes.T + state[: rig.space.nonlocal_dofs.start].reshape(-1, 2)
-    )[rig.top_facets.T]
+    )[rig.skin.nodes.T]
     return (
         start * (1 - s) * (1 - 2 * s) + end * s * (2 * s - 1) + middle * 4 * s * (1 - s)
     ).reshape(-1, 2)

@@ -11,7 +11,7 @@ from fem.nonlinear.path import stations
 from fem.nonlinear.settings import Settings
 from fem.nonlinear.solve import solve
 from fem.rigs.confined_compression import ConfinedCompression
-from fem.rigs.rigid import RigidIndentation
+from fem.rigs.indentation import RigidIndentation
 
 CUBE = (1.0, 1.0, 1.0)
 

@@ -1,0 +1,108 @@
+"""The facets of a specimen that can touch something, with the points at which contact is tested."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from fem.discrete.space import Space
+from fem.discrete.surface import boundary_facets, facet_shapes
+from fem.linear.pattern import locate
+from fem.mesh.facets import normals
+
+
+class Facets(NamedTuple):
+    """Some of a `Skin`. Points run over (axis, facet, point), and nodes likewise."""
+
+    numbers: np.ndarray
+    dofs: np.ndarray
+    positions: np.ndarray
+    """Of the nodes, at rest."""
+    weights: np.ndarray
+    """The undeformed area of each point."""
+    shapes: np.ndarray
+
+    def nodes(self, state: np.ndarray) -> np.ndarray:
+        return self.positions + state[self.dofs]
+
+    def points(self, state: np.ndarray) -> np.ndarray:
+        return self.nodes(state) @ self.shapes.T
+
+    def add_forces(self, tractions: np.ndarray, gradient: np.ndarray) -> None:
+        forces = (tractions * self.weights) @ self.shapes
+        gradient += np.bincount(self.dofs.ravel(), forces.ravel(), len(gradient))
+
+
+class Skin:
+    """It holds nothing of a specimen, so solves can share it."""
+
+    def __init__(self, space: Space, is_kept: np.ndarray) -> None:
+        """`is_kept` marks its facets among those of the mesh's boundary."""
+        facets, mesh, n = boundary_facets(space), space.mesh, space.dimensions
+        self.space, self.nodes = space, facets[is_kept]
+        self.surface_nodes = np.unique(self.nodes)
+        self.cells = mesh.f2t[0, mesh.boundary_facets()[is_kept]]
+        self.corner_shares, self._rule = _facet_rule(n)
+        self._shapes = facet_shapes(self.corner_shares)
+        self._products = (self._shapes[:, :, None] * self._shapes[:, None]).reshape(
+            len(self._shapes), -1
+        )
+        self._normals = normals(space.nodes.T[self.nodes[:, :n]])
+        self.areas = np.linalg.norm(self._normals, axis=1)
+        self.sizes = np.linalg.norm(np.ptp(space.nodes.T[self.nodes], axis=1), axis=1)
+        self.sizes /= np.sqrt(n - 1)  # a diagonal spans both of a face's directions
+        dofs = (n * self.nodes[:, :, None] + np.arange(n)).reshape(len(self.nodes), -1)
+        self._upper = np.triu_indices(dofs.shape[1])
+        self._entries = locate(space.pattern, *(dofs[:, index] for index in self._upper))
+
+    def facets(self, numbers: np.ndarray) -> Facets:
+        n, nodes = self.space.dimensions, self.nodes[numbers]
+        dofs = n * nodes + np.arange(n)[:, None, None]
+        weights = self.areas[numbers, None] * self._rule
+        return Facets(numbers, dofs, self.space.nodes[:, nodes], weights, self._shapes)
+
+    def add_stiffness(self, numbers: np.ndarray, stiffness: np.ndarray, values: np.ndarray) -> None:
+        """`stiffness` is per area, over (axis, axis, facet, point)."""
+        n, count = self.space.dimensions, self.nodes.shape[1]
+        blocks = (stiffness * (self.areas[numbers, None] * self._rule)) @ self._products
+        blocks = blocks.reshape(n, n, -1, count, count).transpose(2, 3, 0, 4, 1)
+        upper = blocks.reshape(-1, n * count, n * count)[:, *self._upper]
+        np.add.at(values, self._entries[numbers].ravel(), upper.ravel())
+
+    def at_vertices(self, facets: Facets, amounts: np.ndarray) -> np.ndarray:
+        """Each vertex's share of what the points hold."""
+        corners = self.nodes[facets.numbers, : self.space.dimensions].ravel()
+        shares = (amounts @ self.corner_shares).ravel()
+        return np.bincount(corners, shares, self.space.specimen.nvertices)
+
+    def gauge(self, area: float) -> sparse.csr_array:
+        """From values at the vertices to their mean over a circle of this area round each.
+
+        The circle lies on the undeformed surface, and does not go round a corner.
+        """
+        n, mesh, everything = self.space.dimensions, self.space.mesh, np.arange(len(self.nodes))
+        facets, corners = self.facets(everything), self.nodes[:, :n]
+        points = (facets.positions @ self._shapes.T).reshape(n, -1).T
+        facing = np.zeros((mesh.nvertices, n))
+        np.add.at(facing, corners, self._normals[:, None])
+        facing /= np.linalg.norm(facing, axis=1, keepdims=True) + 1e-300
+        centers, radius = np.unique(corners), area / 2 if n == 2 else np.sqrt(area / np.pi)
+        pairs = KDTree(mesh.p.T[centers]).sparse_distance_matrix(
+            KDTree(points), radius, output_type="ndarray"
+        )
+        center, (facet, point) = centers[pairs["i"]], np.divmod(pairs["j"], len(self._rule))
+        is_alike = (facing[center] * self._normals[facet]).sum(axis=1) > 0.3 * self.areas[facet]
+        shares = (facets.weights[facet, point] * is_alike)[:, None] * self.corner_shares[point]
+        places = np.repeat(center, n), corners[facet].ravel()
+        sums = sparse.csr_array((shares.ravel(), places), (mesh.nvertices, mesh.nvertices))
+        return sparse.csr_array(sparse.diags_array(1 / (sums.sum(axis=1) + 1e-300)) @ sums)
+
+
+def _facet_rule(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """Barycentric points that include a facet's corners, so that none slips in, and weights."""
+    if dimensions == 2:
+        along = np.linspace(0, 1, 9)
+        return np.c_[1 - along, along], np.array([7, 32, 12, 32, 14, 32, 12, 32, 7]) / 180
+    lattice = np.array([(i, j, 5 - i - j) for i in range(6) for j in range(6 - i)])
+    return lattice / 5, np.array([1, 3, 6])[(lattice > 0).sum(axis=1) - 1] / 75
