@@ -1,6 +1,6 @@
 """Solving one stored specimen again, keeping every step's fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +32,8 @@ class Replay:
         save_series(path, self.specimen.case, self.specimen.fields, self.response.snapshots)
 
 
-def stored_specimen(results: Results, case: int, index: int) -> Specimen:
-    """With the inputs that it was solved for, or that it will be."""
+def stored_specimen(results: Results, case: int, index: int, trust: bool = False) -> Specimen:
+    """With the inputs that it was solved for, or that it will be. Its sampler needs `trust`."""
     sample, campaign = sample_of(results, case), results.campaign
     if not 0 <= index < campaign.realizations:
         raise InputError(f"realization: there is no {index}; give 0 to {campaign.realizations - 1}")
@@ -41,12 +41,13 @@ def stored_specimen(results: Results, case: int, index: int) -> Specimen:
     is_stored = contents.status[case, index] != PENDING
     inputs = contents.read("inputs", case, rows) if is_stored else draw_inputs(campaign, index + 1)
     drawn = dict(zip(uncertain_keys(campaign), inputs[-1].tolist(), strict=True))
-    return Specimen(sample.case, index, drawn)
+    settings = sample.case.settings.trusted() if trust else sample.case.settings
+    return Specimen(replace(sample.case, settings=settings), index, drawn)
 
 
-def replay(results: Results, case: int, index: int) -> Replay:
+def replay(results: Results, case: int, index: int, trust: bool = False) -> Replay:
     require_simulated(results, "replay")
-    specimen = stored_specimen(results, case, index)
+    specimen = stored_specimen(results, case, index, trust)
     with one_blas_thread():
         response = specimen.solve(list(range(len(specimen.case.stations))))
     return Replay(

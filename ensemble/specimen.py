@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from ensemble.campaign import disorder
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
+from ensemble.campaign.foams import is_of_a_foam
 from ensemble.campaign.geometry import Geometry
 from ensemble.campaign.population import specimen_values
 from ensemble.campaign.scaling import multipliers
-from ensemble.campaign.sections import HeterogeneitySection
 from fem.material.constants import FIELD_PARAMETERS, Medium
 from fem.material.energy import stress_unit
 from fem.material.well import well_of
@@ -22,8 +23,7 @@ from fem.nonlinear.settings import Settings
 from fem.nonlinear.solve import Response, solve
 from fem.rigs import rig_named
 from fem.rigs.rig import Rig
-from uq.fields import MaternField, correlate, lognormal_factor, spatial_cv
-from uq.streams import stream
+from uq.fields import spatial_cv
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,70 +36,106 @@ class Specimen:
 
     @cached_property
     def drawn(self) -> Case:
-        """The case with this specimen's uncertain inputs, its row of samples and its scatter."""
+        """The case with this specimen's uncertain inputs, its row of samples and its scatter.
+
+        In a part, each of `foams` draws its own row and its own scatter.
+        """
         settings = fixed(self.case.settings, self.inputs) if self.inputs else self.case.settings
-        if settings.samples or settings.scatter:
-            own = specimen_values(
-                settings.material, settings.scatter, settings.samples, settings.seed, self.index
-            )
+        samples, scatter = settings.samples, settings.scatter
+        if settings.materials:
+            samples, scatter = {k: v for k, v in samples.items() if not is_of_a_foam(k)}, None
+        if samples or scatter:
+            seed, foam = settings.seed, self.case.foam
+            own = specimen_values(settings.material, scatter, samples, seed, self.index, foam)
             settings = fixed(settings, own)
         if settings is self.case.settings:
             return self.case
-        return Case(self.case.values, settings, self.case.geometry)
+        return replace(self.case, settings=settings)
+
+    @cached_property
+    def foams(self) -> dict[str, "Specimen"]:
+        """Each foam of [materials], as a specimen with one material."""
+        return {
+            name: Specimen(foam, self.index, {}, self.direct)
+            for name, foam in self.drawn.foams.items()
+        }
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """The case's, with its points moved if a layer's thickness is drawn."""
+        geometry = self.case.geometry
+        stacks = [
+            each.settings.specimen and each.settings.specimen.layers
+            for each in (self.case, self.drawn)
+        ]
+        if stacks[0] == stacks[1]:
+            return geometry
+        levels = [np.cumsum([0, *(thickness for _, thickness in each or ())]) for each in stacks]
+        points = geometry.points.copy()
+        points[:, 1] = np.interp(points[:, 1], levels[0], levels[1])
+        return replace(geometry, points=points, parent=None)
 
     @cached_property
     def random_factors(self) -> dict[str, np.ndarray]:
-        settings = self.drawn.settings
-        if (disorder := settings.heterogeneity) is None:
-            return {}
-        field = self._field(disorder)
-        streams = (stream(settings.seed, self.index, name) for name in disorder.parameters)
-        independent = np.array([field.sample(each, direct=self.direct) for each in streams])
-        gaussians = correlate(independent, disorder.correlation)
-        return {
-            name: lognormal_factor(gaussian, field.mass, disorder.cv, disorder.normalization)
-            for name, gaussian in zip(disorder.parameters, gaussians, strict=True)
-        }
+        """Of a specimen with one material, at the points of the mesh that they are drawn on."""
+        return disorder.random_factors(self.drawn, self.index, self.direct)
 
     @cached_property
     def fields(self) -> dict[str, np.ndarray]:
-        """Each parameter at the vertices: its base value, times its grading, times its disorder."""
-        settings, geometry = self.drawn.settings, self.case.geometry
-        altitude = (geometry.points[:, 1] - geometry.points[:, 1].min()) / geometry.height
-        scales = multipliers(settings)
-        from_file = {name: values * scales[name] for name, values in geometry.fields.items()}
-        return {
-            name: from_file.get(name, getattr(self.drawn.material, name))
-            * (1 + (getattr(settings.grading, name) - 1) * altitude)
-            * self.random_factors.get(name, 1.0)
-            for name in FIELD_PARAMETERS
-        }
+        """Each parameter at the vertices: its base value, times its grading, times its disorder.
+
+        Where two foams meet it is the later one's.
+        """
+        if self.foams:
+            return {
+                name: self._joined(lambda foam, n=name: foam.fields.get(n, np.nan))
+                for name in FIELD_PARAMETERS
+            }
+        settings, mesh = self.drawn.settings, self.case.geometry.undivided
+        altitude = (mesh.points[:, 1] - mesh.points[:, 1].min()) / mesh.height
+        bases = {name: getattr(self.drawn.material, name) for name in FIELD_PARAMETERS}
+        from_file = {name: each * multipliers(settings)[name] for name, each in mesh.fields.items()}
+        if "mu" in from_file and settings.material.mu is None:  # it only scales the skeleton
+            from_file["mu"] = bases["mu"] * mesh.fields["mu"] / mesh.mean_of("mu")
+        fields, own = {}, disorder.own_mesh(self.case)[1]
+        for name, base in (bases | from_file).items():
+            if base is not None:
+                values = base * (1 + (getattr(settings.grading, name) - 1) * altitude)
+                values[own] *= self.random_factors.get(name, 1.0)
+                fields[name] = self.case.geometry.interpolated(values)
+        return fields
 
     @cached_property
     def areas(self) -> np.ndarray:
         """Each vertex's share of the specimen: an area, or in 3D a volume."""
-        return vertex_volumes(self.case.geometry.points, self.case.geometry.cells)
+        return vertex_volumes(self.geometry.points, self.geometry.cells)
 
     @cached_property
     def dense_below(self) -> np.ndarray:
         """The J̃ at each vertex below which the material there counts as dense."""
+        if self.foams:
+            return self._joined(lambda foam: foam.dense_below)
         well = well_of(self.drawn.material)
         return 1 - well.barrier(well.scales(self.fields["alpha"], self.fields["beta"])[1])
 
     @property
     def realized_cv(self) -> np.ndarray:
-        found = dict.fromkeys(FIELD_PARAMETERS, 0.0)
-        if disorder := self.drawn.settings.heterogeneity:
-            for name, factor in self.random_factors.items():
-                found[name] = spatial_cv(factor, self._field(disorder).mass)
-        return np.array(list(found.values()))
+        """Of each parameter's random factor. Of several foams, it is the largest foam's."""
+        if self.foams:
+            return max(self.foams.values(), key=lambda foam: foam.case.volume).realized_cv
+        cvs = dict.fromkeys(FIELD_PARAMETERS, 0.0)
+        for name, factor in self.random_factors.items():
+            cvs[name] = spatial_cv(factor, disorder.mass_matrix(self.drawn))
+        return np.array(list(cvs.values()))
 
     @property
     def rig(self) -> Rig:
-        loading = self.drawn.settings.loading
+        drawn, loading = self.drawn, self.drawn.settings.loading
+        if drawn.has_tool:
+            return _rig(self.geometry, loading.kind, tool=drawn.tool, support=drawn.support)
         medium = Medium(**loading.medium.model_dump()) if self.case.has_medium else None
-        options = {"platens": loading.platens, "radius": self.drawn.radius, "medium": medium}
-        return _rig(self.case.geometry, loading.kind, **options)
+        options = {"platens": loading.platens, "radius": drawn.radius, "medium": medium}
+        return _rig(self.geometry, loading.kind, **options)
 
     def solve(
         self,
@@ -108,30 +144,49 @@ class Specimen:
         observe: Callable[[int, np.ndarray], None] | None = None,
         threads: int = 1,
     ) -> Response:
-        """The response, with force in N, or over the case's nominal μ even where μ is drawn."""
+        """The response, with force in N and stress in the campaign's unit.
+
+        With no units, both are over the case's nominal μ, even where μ is drawn.
+        """
+        case, foams = self.case, self.foams or {"": self}
+        materials = {name: foam.drawn.material for name, foam in foams.items()}
+        fields = {name: foam.fields for name, foam in foams.items()}
+        unit, max_force = min(map(stress_unit, materials.values())), case.settings.loading.max_force
+        first, has_several = next(iter(foams)), len(foams) > 1
         response = solve(
             self.rig,
-            self.drawn.material,
-            self.case.stations,
-            times=self.case.times,
-            fields=self.fields,
-            settings=Settings(**self.case.settings.solver.model_dump()),
+            materials if has_several else materials[first],
+            case.stations,
+            times=case.times,
+            fields=fields if has_several else fields[first],
+            settings=Settings(**case.settings.solver.model_dump(exclude={"viscosity_scale"})),
             snapshots=snapshots,
+            max_force=max_force and max_force / case.stored_force(unit),
             memory=memory,
             threads=threads,
             observe=observe,
         )
-        response.force *= self.case.stored_force(stress_unit(self.drawn.material))
-        return response
+        return _in_stored_units(response, case)
 
-    def _field(self, disorder: HeterogeneitySection) -> MaternField:
-        length = disorder.length_ratio * self.drawn.material.nonlocal_length
-        return _matern_field(self.case.geometry, length, disorder.aspect)
+    def _joined(self, values_of: Callable[..., Any]) -> np.ndarray:
+        joined = np.empty(len(self.geometry.points))
+        for name, foam in self.foams.items():
+            own = self.geometry.cells_of(name).ravel()
+            joined[own] = np.broadcast_to(values_of(foam), joined.shape)[own]
+        return joined
 
 
-@lru_cache(maxsize=16)
-def _matern_field(geometry: Geometry, length: float, aspect: float) -> MaternField:
-    return MaternField(geometry.mesh(), length, aspect)
+def _in_stored_units(response: Response, case: Case) -> Response:
+    response.force *= case.stored_force(response.stress_unit)
+    stress = case.stored_stress(response.stress_unit)
+    response.snapshots = {
+        step: each._replace(stress=stress * each.stress, pressure=stress * each.pressure)
+        for step, each in response.snapshots.items()
+    }
+    if response.peak_pressure is not None and response.contact_area is not None:
+        response.peak_pressure *= stress
+        response.contact_area *= case.slice_depth
+    return response
 
 
 @lru_cache(maxsize=2)

@@ -58,14 +58,24 @@ class MaternField:
     def sample(self, generator: np.random.Generator, *, direct: bool = False) -> np.ndarray:
         """One field's vertex values. `direct` gives the same field, faster over thousands."""
         noise = self._root_mass * generator.standard_normal(len(self._root_mass))
-        if direct:
-            return self._factor.solve(noise)
-        field, failed = cg(self._operator, noise, rtol=1e-10, maxiter=500, M=self._multigrid)
-        return self._factor.solve(noise) if failed else field  # multigrid stalls at a large aspect
+        return self._factor.solve(noise) if direct else self._solve(noise)
+
+    def variances(self, vertices: np.ndarray) -> np.ndarray:
+        """Of the field at these vertices, exactly. On a coarse mesh they are far from 1."""
+        units = (np.eye(1, len(self._root_mass), vertex)[0] for vertex in vertices)
+        return np.array([np.sum((self._root_mass * self._solve(each)) ** 2) for each in units])
+
+    def _solve(self, load: np.ndarray) -> np.ndarray:
+        field, failed = cg(self._operator, load, rtol=1e-10, maxiter=500, M=self._multigrid)
+        return self._factor.solve(load) if failed else field  # multigrid stalls at a large aspect
 
     @cached_property
     def _factor(self) -> SuperLU:
         return splu(self._operator.tocsc())
+
+
+def mass_matrix_of(mesh: skfem.Mesh) -> sparse.csr_array:
+    return sparse.csr_array(mass.assemble(skfem.Basis(mesh, mesh.elem())))
 
 
 def correlate(independent: np.ndarray, correlation: float) -> np.ndarray:

@@ -3,19 +3,25 @@
 import itertools
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 from pydantic import Field, PrivateAttr, ValidationError, model_serializer
 
-from ensemble.campaign import raw_tables, sections
+from ensemble.campaign import keys, manual, raw_tables, sections
 from ensemble.campaign.density import FamilySection, check_density
 from ensemble.campaign.error_messages import explain, known_keys, unknown_key
-from ensemble.campaign.files import expanded, read_toml
+from ensemble.campaign.files import CampaignWarning, expanded, read_toml
+from ensemble.campaign.own_code import Source, file_of, with_references
+from ensemble.campaign.part_sections import FoamSection, SupportSection, ToolSection
 from ensemble.campaign.population import ScatterSection
 from ensemble.campaign.tested_range import CalibrationSection
+from ensemble.notes import Note, Severity, emit
+from ensemble.prose import listed
+from fem.material.constants import FIELD_PARAMETERS, PARAMETERS
 from uq.distributions import distribution
 from uq.errors import InputError
 
@@ -31,11 +37,23 @@ _WHOLE_CAMPAIGN = (
     "units",
     "design",
     "calibration",
+    "metrics",
+    "case_order",
 )
 
 
-class Campaign(sections.Section):
-    """A validated, immutable campaign. Build one from a file, or with a dict for each table."""
+@dataclass(frozen=True)
+class Attachments:
+    """What a campaign carries in place of the files that it names."""
+
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    """The text of users' functions and of calibrated foams, by file."""
+    shapes: Mapping[tuple[Any, ...], Any] = field(default_factory=dict, compare=False)
+    """A store's meshes and tool surfaces, by their file and how it was read."""
+
+
+class Campaign(sections.Section, metaclass=manual.ShortHelp):
+    __doc__ = manual.TEXT
 
     name: str = "campaign"
     seed: sections.Seed = 0
@@ -43,25 +61,34 @@ class Campaign(sections.Section):
     units: sections.UnitsSection | None = None
     specimen: sections.SpecimenSection | None = None
     material: sections.MaterialSection = sections.MaterialSection()
+    materials: dict[sections.FoamName, FoamSection] = Field(default_factory=dict)
     family: FamilySection | None = None
     grading: sections.GradingSection = sections.GradingSection()
     mesh: sections.MeshSection = sections.MeshSection()
     loading: sections.LoadingSection = sections.LoadingSection()
+    tool: ToolSection | None = None
+    support: SupportSection | None = None
     impact: sections.ImpactSection | None = None
     heterogeneity: sections.HeterogeneitySection | None = None
     scatter: ScatterSection | None = None
     solver: sections.SolverSection = sections.SolverSection()
     sweep: dict[str, list[Any]] = Field(default_factory=dict)
+    case_order: list[dict[str, Any]] | None = None
     uncertain: dict[str, dict[str, Any]] = Field(default_factory=dict)
     sampling: sections.SamplingSection = sections.SamplingSection()
+    metrics: dict[str, sections.FunctionName] = Field(default_factory=dict)
     precision: sections.PrecisionSection | None = None
     design: sections.DesignSection | None = None
     calibration: CalibrationSection | None = None
     _folder: Path = PrivateAttr(Path())
     _samples: dict[str, list[Any]] = PrivateAttr({})
+    _attachments: Attachments = PrivateAttr(Attachments())
 
     def __init__(self, /, **tables: Any) -> None:
-        tables = raw_tables.plain(tables)
+        """Each keyword is a table of a campaign file as a dict, or one of its top keys."""
+        tables, functions = raw_tables.plain(tables), dict[str, Source]()
+        for name in {"metrics", "heterogeneity", "materials", "sweep"} & tables.keys():
+            tables[name] = with_references(tables[name], functions, name)
         for name in ("sweep", "uncertain"):
             if isinstance(tables.get(name), Mapping):
                 tables[name] = dict(flatten(tables[name]))
@@ -72,7 +99,7 @@ class Campaign(sections.Section):
             super().__init__(**tables)
         except ValidationError as error:
             raise explain(error, Campaign) from None
-        self._samples = samples
+        self._samples, self._attachments = samples, Attachments(functions)
         self._check_sweep()
         self._check_uncertain()
         check_density(self)
@@ -82,12 +109,16 @@ class Campaign(sections.Section):
         """The columns of `[uncertain.samples]`, whose rows are drawn whole."""
         return self._samples
 
+    @property
+    def attachments(self) -> Attachments:
+        return self._attachments
+
     @model_serializer(mode="wrap")
     def _with_samples(self, serialize: Any) -> Any:
         tables = serialize(self)
         if self._samples and "uncertain" in tables:
             tables["uncertain"]["samples"] = dict(self._samples)
-        return tables
+        return {n: v for n, v in tables.items() if v or n not in ("materials", "metrics")}
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> "Campaign":
@@ -107,18 +138,46 @@ class Campaign(sections.Section):
         """A copy with dotted keys changed. A value for a swept key leaves only that value in the
         sweep, and one for an uncertain key fixes it. None restores a key's default."""
         tables = raw_tables.without_scaled_defaults(self, as_tables(self))
-        for key, value in settings.items():
+        for key, value in raw_tables.plain(settings).items():
             if key in tables.setdefault("sweep", {}):
                 tables["sweep"][key] = [value]
             else:
                 tables.setdefault("uncertain", {}).pop(key, None)
                 tables["uncertain"].get("samples", {}).pop(key, None)
-                _assign(tables, key, raw_tables.plain(value))
-        return self._rebuilt(tables)
+                _warn_of_dropped_keys(tables, key, value, settings)
+                _assign(tables, key, value)
+        if not tables.get("sweep"):
+            tables.pop("case_order", None)
+        changed = self._rebuilt(tables)
+        # A file that the user names anew is read anew.
+        named = {
+            each
+            for value in settings.values()
+            if isinstance(value, str | Path)
+            for each in (str(value), file_of(str(value)))
+        }
+        kept = changed._attachments
+        changed._attachments = Attachments(
+            {
+                file: each
+                for file, each in kept.sources.items()
+                if file not in named or file[0] == "<"
+            },
+            {how: each for how, each in self._attachments.shapes.items() if how[0] not in named},
+        )
+        return changed
+
+    def trusted(self) -> "Campaign":
+        """A copy that may run the functions that came with it from a store. Read them first."""
+        sources = self._attachments.sources
+        return attached(self, sources={file: Source(each.text) for file, each in sources.items()})
 
     def _rebuilt(self, tables: dict[str, Any]) -> "Campaign":
         campaign = Campaign(**tables)
         campaign._folder = self._folder
+        campaign._attachments = Attachments(
+            {**self._attachments.sources, **campaign._attachments.sources}
+        )
         return campaign
 
     def _check_sweep(self) -> None:
@@ -131,7 +190,7 @@ class Campaign(sections.Section):
                 f"{MAX_SOLVES:,} for one store; lower it or split the campaign"
             )
         for key, values in self.sweep.items():
-            _check_varied_key("sweep", key)
+            _check_varied_key(self, "sweep", key)
             if not values:
                 raise InputError(f"sweep.{key}: the list is empty; give at least one value")
             try:
@@ -145,22 +204,23 @@ class Campaign(sections.Section):
 
     def _check_uncertain(self) -> None:
         for key, description in self.uncertain.items():
-            _check_varied_key("uncertain", key)
+            _check_varied_key(self, "uncertain", key)
             if key in self.sweep:
                 raise InputError(f"uncertain.{key}: is also swept; keep one of the two")
             _check_drawn_key("uncertain", key)
-            if key in _TABLE_KEYS:
+            if keys.ordinary(key) in _TABLE_KEYS:
+                table = f"materials.{keys.foam_of(key)}" if keys.foam_of(key) else "material"
                 raise InputError(
-                    f"uncertain.{key}: is no single number; draw material.stress_scale and "
-                    "material.strain_scale, or list whole tables in [uncertain.samples]"
+                    f"uncertain.{key}: is no single number; draw {table}.stress_scale and "
+                    f"{table}.strain_scale, or list whole tables in [uncertain.samples]"
                 )
             distribution(f"uncertain.{key}", description)
         for key in self.samples:
-            _check_varied_key("uncertain.samples", key)
+            _check_varied_key(self, "uncertain.samples", key)
             _check_drawn_key("uncertain.samples", key)
 
 
-_TABLE_KEYS = ("material.well", "material.skeleton", "material.relaxation", "family.departure")
+_TABLE_KEYS = ("family.departure", *(f"material.{n}" for n, p in PARAMETERS.items() if p.is_table))
 _NUMERIC_PHYSICS = (
     "family.departure",
     "material.",
@@ -172,6 +232,11 @@ _NUMERIC_PHYSICS = (
     "heterogeneity.correlation",
     "loading.radius",
     "loading.medium.",
+    "specimen.layers.",
+    "tool.radius",
+    "tool.edge_radius",
+    "tool.friction",
+    "support.friction",
 )
 
 
@@ -183,39 +248,79 @@ def flatten(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
     """Dotted keys and their values. A distribution's table counts as one value."""
     for name, value in tables.items():
         is_table = isinstance(value, Mapping) and "distribution" not in value
-        if is_table and prefix + name not in _LEAF_KEYS:
+        is_cvs = (
+            keys.ordinary(prefix + name) == keys.CV
+            and is_table
+            and value.keys() <= {*FIELD_PARAMETERS}
+        )
+        if is_table and (is_cvs or keys.ordinary(prefix + name) not in _LEAF_KEYS):
             yield from flatten(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
 
 
 def lookup(campaign: Campaign, key: str) -> Any:
-    return dict(flatten(as_tables(campaign))).get(key)
+    """The value of a dotted key, or None if it is not set or is no key."""
+    return keys.value_at(as_tables(campaign), key) if is_key(key) else None
 
 
-def fixed(campaign: Campaign, values: Mapping[str, Any]) -> Campaign:
+def is_key(key: str) -> bool:
+    """Whether it names one value, and not a table."""
+    is_foam_file = keys.foam_of(key) and keys.ordinary(key) == "material.campaign"
+    return bool(keys.ordinary(key) in _LEAF_KEYS or keys.is_thickness(key) or is_foam_file)
+
+
+def attached(campaign: Campaign, **attachments: Any) -> Campaign:
+    """A copy with these of its `Attachments` replaced."""
+    copy = campaign.model_copy()
+    copy._attachments = replace(campaign.attachments, **attachments)
+    return copy
+
+
+def with_samples(campaign: Campaign, samples: dict[str, list[Any]]) -> Campaign:
+    """A copy with other joint samples, whose columns may differ in length."""
+    copy = campaign.model_copy()
+    copy._samples = samples
+    return copy
+
+
+def fixed(campaign: Campaign, values: Mapping[str, Any], keep: Collection[str] = ()) -> Campaign:
     """The settings of one case or specimen: these values in place, and no sweep or distribution.
 
-    The joint samples stay, less the columns that these values replace.
+    The joint samples stay, less the columns that these values replace and that are not to `keep`.
     """
-    varying = {"sweep", "uncertain", "precision", "design"}
+    varying: Any = dict.fromkeys(("sweep", "case_order", "uncertain", "precision", "design"), True)
+    varying["sampling"] = {"chosen"}
     tables = campaign.model_dump(exclude=varying, exclude_none=True)
     if campaign.specimen is None and any(key.startswith("specimen.") for key in campaign.sweep):
         tables["specimen"] = {}
     raw_tables.without_scaled_defaults(campaign, tables)
     if "material.skeleton" in campaign.samples:  # the case needs one, for its defaults and scale
         tables["material"].setdefault("skeleton", campaign.samples["material.skeleton"][0])
-    for key, value in values.items():
-        _assign(tables, key, value)
+    for key in sorted(values, key=lambda each: each.count(".")):  # a list, and then a part of it
+        _assign(tables, key, values[key])
     settings = campaign._rebuilt(tables)
-    settings._samples = {key: each for key, each in campaign.samples.items() if key not in values}
+    settings._samples = {
+        key: each for key, each in campaign.samples.items() if key in keep or key not in values
+    }
     return settings
 
 
 def sweep_points(campaign: Campaign) -> list[dict[str, Any]]:
-    """The swept values of each case. The last key varies fastest."""
+    """The swept values of each case. The last key varies fastest, but for `case_order`."""
     products = itertools.product(*campaign.sweep.values())
-    return [dict(zip(campaign.sweep, values, strict=True)) for values in products]
+    points = [dict(zip(campaign.sweep, values, strict=True)) for values in products]
+    places = {_to_12_digits(each): n for n, each in enumerate(campaign.case_order or ())}
+    return sorted(points, key=lambda point: places.get(_to_12_digits(point), len(places)))
+
+
+def with_case_order(campaign: Campaign, points: list[dict[str, Any]]) -> Campaign:
+    """The campaign whose first cases have these swept values, in this order."""
+    plain = campaign.model_copy(update={"case_order": None})
+    is_usual = list(map(_to_12_digits, sweep_points(plain)[: len(points)])) == list(
+        map(_to_12_digits, points)
+    )
+    return plain if is_usual else campaign.model_copy(update={"case_order": points})
 
 
 def mesh_path(campaign: Campaign) -> Path | None:
@@ -228,22 +333,45 @@ def beside(campaign: Campaign, file: str) -> Path:
 
 
 def is_numeric_physics(key: str) -> bool:
-    return key.startswith(_NUMERIC_PHYSICS)
+    return (
+        is_key(key)
+        and keys.ordinary(key).startswith(_NUMERIC_PHYSICS)
+        and not key.endswith(".campaign")
+    )
 
 
 def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
-    *path, last = key.split(".", 1 if key.startswith(("sweep.", "uncertain.")) else -1)
-    for name in path:
-        tables = tables.setdefault(name, {})
-        if not isinstance(tables, dict):
-            raise InputError(unknown_key(key, Campaign))
-    tables[last] = value
-    if value is None:
-        del tables[last]
+    try:
+        keys.assign(tables, key, value)
+    except KeyError:
+        raise InputError(unknown_key(key, Campaign)) from None
+
+
+def _warn_of_dropped_keys(
+    tables: dict[str, Any], key: str, value: Any, others: Collection[str]
+) -> None:
+    """A table replaces the whole of the one that was there."""
+    if not isinstance(value, dict) or is_key(key) or key.startswith(("sweep.", "uncertain.")):
+        return
+    before = keys.value_at(tables, key)
+    kept = {*others, *dict(flatten(value, f"{key}."))}
+    dropped = [
+        f"{name} = {old!r:.30}"
+        for name, old in flatten(before if isinstance(before, dict) else {}, f"{key}.")
+        if name not in kept and old != DEFAULTS.get(name)
+    ]
+    if dropped:
+        text = (
+            f"{key} = {{...}} replaces the whole table, and drops {listed(dropped)}; to keep the "
+            f"rest, set its keys one by one, as {key}.KEY"
+        )
+        emit([Note(text, Severity.WARNING)], CampaignWarning, stacklevel=3)
 
 
 def _to_12_digits(value: Any) -> Any:
     """As a store tells swept values apart."""
+    if isinstance(value, dict):
+        return tuple((key, _to_12_digits(value[key])) for key in sorted(value))
     if isinstance(value, list):
         return tuple(map(_to_12_digits, value))
     return f"{value:.12g}" if isinstance(value, float) else value
@@ -252,16 +380,20 @@ def _to_12_digits(value: Any) -> Any:
 def _check_drawn_key(table: str, key: str) -> None:
     if not is_numeric_physics(key):
         raise InputError(
-            f"{table}.{key}: only numbers of the material, grading, heterogeneity, scatter "
-            "or indenter can be drawn; sweep it instead"
+            f"{table}.{key}: only numbers of the material, grading, heterogeneity, scatter, "
+            "layers, tool or indenter can be drawn; sweep it instead"
         )
 
 
-def _check_varied_key(table: str, key: str) -> None:
+def _check_varied_key(campaign: Campaign, table: str, key: str) -> None:
     if key.split(".")[0] in _WHOLE_CAMPAIGN:
         raise InputError(f"{table}.{key}: holds for the whole campaign; set it outside [{table}]")
-    if key not in _LEAF_KEYS:
+    if (foam := keys.foam_of(key)) and foam not in campaign.materials:
+        known = f"choose from {', '.join(campaign.materials)}, or " if campaign.materials else ""
+        raise InputError(f"{table}.{key}: there is no foam {foam}; {known}add [materials.{foam}]")
+    if not is_key(key):
         inside = sorted(each for each in _LEAF_KEYS if each.startswith(f"{key}."))
+        inside = inside or ([f"{key}.stress_scale"] if key == f"materials.{foam}" else [])
         whole_table = (
             f"{key}: is a table; name one of its keys, such as {inside[0]}" if inside else ""
         )
@@ -269,4 +401,9 @@ def _check_varied_key(table: str, key: str) -> None:
 
 
 _KEYS = set(known_keys(Campaign))
-_LEAF_KEYS = _KEYS - {key.rpartition(".")[0] for key in _KEYS} - {"sweep", "uncertain"}
+_LEAF_KEYS = _KEYS - {key.rpartition(".")[0] for key in _KEYS}
+_LEAF_KEYS -= {"sweep", "uncertain", "materials", "metrics"}
+_LEAF_KEYS |= {f"{keys.CV}.{name}" for name in FIELD_PARAMETERS}
+DEFAULTS = dict(flatten(as_tables(Campaign(heterogeneity={}, scatter={}, tool={}, support={}))))
+"""Of every dotted key that has one in a campaign with no units."""
+Campaign.__signature__ = manual.SIGNATURE

@@ -1,164 +1,157 @@
 """Warnings of what can run, but may not give what was meant."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ensemble.campaign.campaign import Campaign, as_tables, flatten
+from ensemble.campaign import foams, resolution
+from ensemble.campaign.campaign import DEFAULTS, Campaign
 from ensemble.campaign.case import Case
-from ensemble.campaign.checks import outline
+from ensemble.campaign.checks import USE_A_TOOL, outline
 from ensemble.campaign.density import density_warnings
+from ensemble.campaign.idle_keys import idle_key_warnings
+from ensemble.campaign.resolution import can_localize as can_localize
 from ensemble.notes import Note, Severity, as_notes
+from ensemble.prose import listed, shortlist
 from fem.material.constants import Material, Pairs
 from fem.material.energy import Energy
 from fem.material.skeleton import plateau_stress
 
 _TELLING_STRAIN = 0.4  # within a foam's plateau
-_DEFAULTS = dict(flatten(as_tables(Campaign(heterogeneity={}, scatter={}))))
+_OF_THE_SOLVE = ("nonlocal_length", "shear_viscosity", "stress_scale", "strain_scale")
 
 
 def campaign_warnings(campaign: Campaign, cases: list[Case]) -> list[Note]:
-    found = [text for case in cases for text in _case_warnings(case)]
-    found += density_warnings(campaign)
-    idle = [dict(_idle_keys(case, campaign.uncertain)) for case in cases]
-    for key in _chosen_keys(campaign):
-        if all(key in each for each in idle):
-            found.append(f"{key} has no effect {idle[0][key]}")
+    texts = [text for case in cases for text in _case_warnings(case)]
+    texts += density_warnings(campaign)
+    texts += idle_key_warnings(campaign, cases)
+    texts += resolution.size_sweep_warnings(campaign, cases)
     for name in dict.fromkeys(name for case in cases for name in case.geometry.fields):
         if f"material.{name}" in {*campaign.sweep, *campaign.uncertain, *campaign.samples}:
-            found.append(f"the mesh file replaces material.{name}, which the campaign varies")
+            texts.append(f"the mesh file replaces material.{name}, which the campaign varies")
     for key in campaign.samples:
         if key in campaign.sweep or key in campaign.uncertain:
-            found.append(f"uncertain.samples.{key} has no effect, since that key is varied too")
+            texts.append(f"uncertain.samples.{key} has no effect, since that key is varied too")
+    every = [foam.settings for case in cases for foam in case.each_foam]
     is_random = (
         campaign.uncertain
         or campaign.samples
-        or any(case.settings.heterogeneity or case.settings.scatter for case in cases)
+        or any(each.heterogeneity or each.scatter or each.samples for each in every)
     )
     if campaign.realizations > 1 and not is_random:
-        found.append(
+        texts.append(
             "nothing is random, so all realizations will be alike: add [heterogeneity] or "
             "[uncertain], or set realizations = 1"
         )
-    return as_notes(dict.fromkeys(found), Severity.WARNING)
-
-
-def _chosen_keys(campaign: Campaign) -> list[str]:
-    """Those that vary, or differ from their defaults. A saved campaign spells out the rest."""
-    changed = [key for key, value in flatten(as_tables(campaign)) if value != _DEFAULTS.get(key)]
-    return [*changed, *campaign.sweep, *campaign.uncertain, *campaign.samples]
-
-
-def _idle_keys(case: Case, drawn: Collection[str]) -> Iterator[tuple[str, str]]:
-    """The keys that this case does not read, each with the reason."""
-    settings, geometry, disorder = case.settings, case.geometry, case.settings.heterogeneity
-    has_well = settings.material.well or "material.well" in settings.samples
-    softens = case.material.unloading_floor < 1 or any(
-        "material.unloading_floor" in each for each in (settings.samples, drawn)
-    )
-    relaxes = settings.material.relaxation or "material.relaxation" in settings.samples
-    depth = "specimen.depth" if geometry.dimensions == 3 else ""
-    idle: list[tuple[object, str, str]] = [
-        (not case.radius, "loading.radius loading.contact", 'unless loading.kind = "indentation"'),
-        (
-            not case.has_medium,
-            " ".join(key for key in _DEFAULTS if key.startswith("loading.medium.")),
-            'except in indentation with loading.contact = "third_medium"',
-        ),
-        (
-            not case.has_free_sides,
-            "loading.platens",
-            'unless loading.kind = "unconfined_compression"',
-        ),
-        (settings.loading.path, "loading.strain", "beside loading.path"),
-        (
-            not has_well and not settings.material.skeleton,
-            "scatter.modulus scatter.shape",
-            "without material.well or material.skeleton",
-        ),
-        (
-            not softens,
-            "material.unloading_shape scatter.softening",
-            "unless material.unloading_floor is below 1",
-        ),
-        (not relaxes, "scatter.relaxation", "without material.relaxation"),
-        (settings.specimen and settings.specimen.diameter, "mesh.kind", "on a cylinder"),
-        (not settings.mesh.file, "mesh.up", "without mesh.file: a generated specimen has y up"),
-        (
-            settings.mesh.file,
-            f"mesh.kind mesh.size specimen.width specimen.height specimen.diameter {depth}",
-            "beside mesh.file, which gives the specimen and its elements",
-        ),
-        (
-            has_well,
-            " ".join(f"material.{n}" for n in ("alpha", "beta") if n not in geometry.fields),
-            "beside material.well: use material.stress_scale or material.strain_scale",
-        ),
-        (
-            disorder and len(disorder.parameters) < 2,
-            "heterogeneity.correlation",
-            "with fewer than two heterogeneity.parameters",
-        ),
-    ]
-    for applies, keys, reason in idle:
-        if applies:
-            yield from ((key, reason) for key in keys.split())
+    if campaign.sampling.chosen:
+        texts.append(
+            "sampling.chosen picks the specimens, so plain statistics of this store are not those "
+            "of the foam unless they were picked at random"
+        )
+    return as_notes(dict.fromkeys(texts), Severity.WARNING)
 
 
 def _case_warnings(case: Case) -> Iterator[str]:
-    settings, size = case.settings, case.geometry.element_size
-    length, disorder = case.material.nonlocal_length, settings.heterogeneity
-    if case.geometry.notes:
-        yield f"{settings.mesh.file}: {'; '.join(case.geometry.notes)}"
-    if case.has_free_sides:
-        yield from _free_side_warnings(case)
-    if case.material.skeleton:
-        yield from _skeleton_warnings(case, case.material.skeleton)
+    settings, specimen = case.settings, case.settings.specimen
+    yield from _file_notes(case)
+    for foam in case.each_foam:
+        for text in _foam_warnings(foam):
+            yield foams.in_its_keys(text, settings, foam.foam) if foam.foam else text
+    yield from _borrowed_law_warnings(case)
+    yield from resolution.contact_warnings(case)
+    if case.has_free_sides and settings.mesh.file:
+        flat = outline(case.geometry)
+        if (share := min(flat.top, flat.bottom) / case.geometry.footprint) < 0.5:
+            yield (
+                f"a platen touches only {share:.0%} of the outline of {settings.mesh.file}: if "
+                "that face is meant to be flat, put all its points at one height, and if it is "
+                f"curved, {USE_A_TOOL.format('plate')}"
+            )
     if case.speed is None and case.needs_a_clock:
         yield "loading.speed is not set, so the platen moves one unit of length a second: set it"
-    if size > 1.3 * length and can_localize(case):
+    if case.geometry.dimensions == 3:
+        return
+    if not (specimen and specimen.depth):
+        if case.units:
+            yield (
+                f"forces are those of a slice 1 {case.units.length} thick: set specimen.depth to "
+                "the specimen's thickness, with specimen.dimensions = 2"
+            )
+    elif not (specimen.dimensions or settings.mesh.file):
         yield (
-            f"elements of {size:.3g} do not resolve material.nonlocal_length = {length:.3g}, so "
-            "the curve depends on the mesh: refine it"
+            "the specimen has a depth, but is solved in 2D, in plane strain, which is stiffer: set "
+            "specimen.dimensions = 3 for a solid, or 2 to say that this is meant"
         )
-    shortest = disorder.length_ratio * min(disorder.aspect, 1) * length if disorder else 0
-    if disorder and disorder.cv and size > 1.3 * shortest:
-        yield (
-            f"elements of {size:.3g} do not resolve the correlation length of "
-            f"heterogeneity.length_ratio = {disorder.length_ratio:g}, so specimens get less than "
-            'the CV asked for: refine the mesh or set normalization = "exact"'
+
+
+def _file_notes(case: Case) -> Iterator[str]:
+    settings, geometry = case.settings, case.geometry
+    notes = list(geometry.notes)
+    held = case.support.surface if case.has_tool else None
+    if unused := [name for name in geometry.surfaces if name != held]:
+        notes.append(
+            f"its named surfaces are not used ({shortlist(unused)})"
+            + (
+                ""
+                if held
+                else ': with loading.kind = "tool", support.surface bonds the part on one'
+            )
         )
-    if case.radius and size > case.radius / (3 if case.has_medium else 1.5):
-        yield f"elements of {size:.3g} are coarse for loading.radius = {case.radius:g}: refine them"
-    early_slopes = [slope for y, slope in case.material.well or () if y <= _TELLING_STRAIN]
-    if (slack := max(early_slopes, default=0) / (2 * case.material.c)) > 0.05:
+    if notes:
+        yield f"{settings.mesh.file}: {'; '.join(notes)}"
+    if settings.tool and case.tool_surface and case.tool_surface.notes:
+        yield f"{settings.tool.file}: {'; '.join(case.tool_surface.notes)}"
+    if case.pose:
+        yield from case.pose.notes
+
+
+def _borrowed_law_warnings(case: Case) -> Iterator[str]:
+    settings = case.settings
+    shared = [
+        key
+        for name, value in settings.material.model_dump(mode="json", exclude_none=True).items()
+        if value != DEFAULTS.get(key := f"material.{name}") and name not in _OF_THE_SOLVE
+    ]
+    for name in case.foams:
+        taken = [key for key in shared if foams.shares(settings, name, key)]
+        if taken and settings.materials[name].campaign:
+            yield (
+                f"materials.{name} takes {listed(taken)} from [material], and was calibrated "
+                "without: move what is meant for another foam into that foam's own table"
+            )
+
+
+def _foam_warnings(case: Case) -> Iterator[str]:
+    settings, material = case.settings, case.material
+    if case.has_free_sides or case.has_tool:
+        yield from _bulge_warnings(case)
+    if material.skeleton:
+        yield from _skeleton_warnings(case, material.skeleton)
+    yield from resolution.foam_warnings(case)
+    early_slopes = [slope for y, slope in material.well or () if y <= _TELLING_STRAIN]
+    if (slack := max(early_slopes, default=0) / (2 * material.c)) > 0.05:
+        enough = 100 * max(early_slopes) / settings.material.stress_scale
         yield (
             f"material.c is soft beside material.well, and adds a strain of {slack:.2g} to it: "
-            "check that the table is in the same unit as material.mu, or raise mu or c"
+            f"check that the table is in the same unit as material.mu, or set "
+            f"material.c = {enough:.2g}"
         )
     if settings.calibration:
         yield from settings.calibration.warnings(
-            settings.loading.kind, case.path, case.height, case.speed
+            settings.loading.kind, case.path, case.thickness, case.speed
         )
-    has_depth = case.geometry.dimensions == 3 or (settings.specimen and settings.specimen.depth)
-    if case.units and not has_depth:
-        yield (
-            f"forces are those of a slice 1 {case.units.length} thick: set specimen.depth to the "
-            "specimen's thickness"
-        )
-
-
-def can_localize(case: Case) -> bool:
-    """With a skeleton, the length scale matters only where the well falls."""
-    if not case.material.skeleton:
-        return True
-    curvature = Energy(case.material).of_nonlocal(np.linspace(0.1, 1, 91))[2]
-    return bool(curvature.min() < -0.1 * plateau_stress(case.material.skeleton))
+    if case.foam:
+        yield from density_warnings(settings)
 
 
 def _skeleton_warnings(case: Case, skeleton: Pairs) -> Iterator[str]:
     material = case.material
+    if "mu" in case.geometry.fields and case.settings.material.mu is None:
+        yield (
+            f"the mesh file's mu scales material.skeleton, which holds as written where mu is at "
+            f"its mean, {case.geometry.mean_of('mu'):.4g}: material.stress_scale moves that level"
+        )
     rubber = Energy(Material(mu=material.mu, kappa=0, alpha=0)).confined(1 - _TELLING_STRAIN)[1]
     if -rubber > plateau_stress(skeleton):
         yield (
@@ -166,10 +159,11 @@ def _skeleton_warnings(case: Case, skeleton: Pairs) -> Iterator[str]:
             "mostly rubber: remove material.mu and the other moduli to have the skeleton alone"
         )
     last = skeleton[-1][0]
-    if not case.settings.calibration and max(case.path) / case.height > 1.05 * last:
+    if not case.settings.calibration and max(case.path) / case.thickness > 1.05 * last:
         yield (
             f"material.skeleton ends at a strain of {last:.3g}, and loading.path goes further: "
-            "there it runs on straight, where a real foam densifies"
+            "there it runs on straight, where a real foam densifies. Add pairs up to "
+            f"{max(case.path) / case.thickness:.2g}, or end the path sooner"
         )
     if min(case.path) < 0 and skeleton[0][0] == 0:
         yield (
@@ -178,22 +172,16 @@ def _skeleton_warnings(case: Case, skeleton: Pairs) -> Iterator[str]:
         )
 
 
-def _free_side_warnings(case: Case) -> Iterator[str]:
-    geometry = case.geometry
-    if case.settings.mesh.file:
-        found = outline(geometry)
-        if (share := min(found.top, found.bottom) / geometry.footprint) < 0.5:
-            yield (
-                f"a platen touches only {share:.0%} of the outline of {case.settings.mesh.file}: "
-                "if that face is meant to be flat, put all its points at one height"
-            )
-    strain = min(max(case.path) / case.height, _TELLING_STRAIN)
+def _bulge_warnings(case: Case) -> Iterator[str]:
+    strain = min(max(case.path) / case.thickness, _TELLING_STRAIN)
     if strain > 0 and not case.material.skeleton and _crushed_share(case, strain) < 0.5:
+        is_a_box = not case.settings.mesh.file or outline(case.geometry).is_box
+        may_confine = is_a_box and case.has_free_sides and min(case.path) >= 0
         yield (
             f"with free sides this specimen will bulge like rubber, and not crush: at a strain of "
             f"{strain:.2g}, most of the compression goes into spreading. Give a foam that "
-            "keeps its width a material.skeleton, or set loading.kind = "
-            '"confined_compression"'
+            "keeps its width a material.skeleton"
+            + (', or set loading.kind = "confined_compression"' if may_confine else "")
         )
 
 
@@ -208,7 +196,7 @@ def _crushed_share(case: Case, strain: float) -> float:
     spread = np.sqrt(np.maximum(j * (load / mu + j), 1e-12))
     reached = np.maximum.accumulate(1 - j / spread**sideways)
     share = float(np.interp(strain, reached, 1 - j)) / strain
-    if case.settings.loading.platens == "frictionless":
+    if case.settings.loading.platens == "frictionless" and not case.has_tool:
         return share
     # A thin bonded strip is in uniaxial strain but for a layer at each edge.
     width = np.delete(np.ptp(case.geometry.points, axis=0), 1).min()

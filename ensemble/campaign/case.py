@@ -1,20 +1,37 @@
 """One point of a sweep, with the defaults that depend on its mesh worked out."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ensemble.campaign import scaling
+from ensemble.campaign.attachments import SAMPLER, own_function
 from ensemble.campaign.campaign import Campaign
-from ensemble.campaign.geometry import Geometry
+from ensemble.campaign.foams import foam_settings
+from ensemble.campaign.geometry import Geometry, ToolSurface
+from ensemble.campaign.keys import of_foam
+from ensemble.campaign.own_code import OwnFunction
+from ensemble.campaign.part_sections import SupportSection, ToolSection
 from ensemble.campaign.sections import UnitsSection
 from ensemble.campaign.units import METRES
 from fem.material.constants import Material
+from fem.mesh.named import spelling
+from fem.mesh.simplices import volumes
 from fem.nonlinear.path import station_times, stations
+from uq.errors import InputError
 from uq.impact import impact_speed
 from uq.loops import cycle_numbers
+
+if TYPE_CHECKING:
+    from fem.rigs.pose import Pose
+    from fem.rigs.tools import Support, Tool
+
+_DEFAULT_STRAIN = {False: 0.8, True: 0.5}
+"""Between platens, and under a tool."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +40,9 @@ class Case:
     """Of the swept keys."""
     settings: Campaign
     geometry: Geometry
+    tool_surface: ToolSurface | None = None
+    foam: str = ""
+    """In one of a part's `foams`, its name."""
 
     @property
     def label(self) -> str:
@@ -30,8 +50,119 @@ class Case:
 
     @cached_property
     def material(self) -> Material:
-        """With every default worked out, and `stress_scale` and `strain_scale` applied."""
+        """With every default worked out, and `stress_scale` and `strain_scale` applied.
+
+        Of several foams, it is the one with the most volume.
+        """
+        if self.foams:
+            return max(self.foams.values(), key=lambda foam: foam.volume).material
         return scaling.material(self.settings, self.height, self.geometry.dimensions)
+
+    @cached_property
+    def foams(self) -> dict[str, "Case"]:
+        """For each foam of [materials] that the part has, a case with that as its [material]."""
+        return {
+            name: replace(self, settings=foam_settings(self.settings, name), foam=name)
+            for name in self.settings.materials
+            if name in self.geometry.regions
+        }
+
+    @property
+    def each_foam(self) -> Iterable["Case"]:
+        """`foams`, or the case itself if it has one [material]."""
+        return self.foams.values() or [self]
+
+    @property
+    def volume(self) -> float:
+        """Of the foam, or of the whole. In 2D it is an area."""
+        return float(volumes(self.geometry.points, self.geometry.cells_of(self.foam)).sum())
+
+    @property
+    def sampler(self) -> OwnFunction | None:
+        disorder = self.settings.heterogeneity
+        if not (disorder and disorder.sampler):
+            return None
+        key = of_foam(self.foam, SAMPLER) if self.foam else SAMPLER
+        return own_function(self.settings, key, disorder.sampler)
+
+    @property
+    def has_scatter(self) -> bool:
+        return any(foam.settings.scatter is not None for foam in self.each_foam)
+
+    @property
+    def sample_rows(self) -> int:
+        """How many rows of joint samples there are, in the foam with the most."""
+        tables = [case.settings.samples for case in (self, *self.foams.values())]
+        return max((len(column) for table in tables for column in table.values()), default=0)
+
+    @property
+    def calibration_specimens(self) -> int | None:
+        """The fewest tested specimens behind any calibrated foam."""
+        tests = (foam.settings.calibration for foam in self.each_foam)
+        return min((each.specimens for each in tests if each), default=None)
+
+    @property
+    def shape(self) -> str:
+        if self.settings.mesh.file:
+            return "meshed part"
+        return "cylinder" if self.settings.specimen and self.settings.specimen.diameter else "block"
+
+    @property
+    def is_meshed_from_cad(self) -> bool:
+        if not (self.settings.mesh.file and self.geometry.dimensions == 3):
+            return False
+        from fem.mesh.files import is_cad
+
+        return is_cad(Path(self.settings.mesh.file))
+
+    @property
+    def is_coupon(self) -> bool:
+        """Whether it is one [material], which platens or an indenter take along the whole path."""
+        loading = self.settings.loading
+        return not (self.foams or self.has_tool or loading.max_force or self.has_rough_platens)
+
+    @property
+    def has_rough_platens(self) -> bool:
+        loading = self.settings.loading
+        return loading.platens == "rough" and loading.kind.endswith("compression")
+
+    @property
+    def has_tool(self) -> bool:
+        return self.settings.loading.kind == "tool"
+
+    @cached_property
+    def tool(self) -> "Tool":
+        from fem.rigs.tools import Surface, Tool
+
+        given, file = self.settings.tool or ToolSection(), self.tool_surface
+        return Tool(
+            given.shape or "surface",
+            radius=None if file else given.radius,
+            edge_radius=given.edge_radius or 0.0,
+            position=(given.position[0], (*given.position, 0.0)[1]),
+            friction=given.friction,
+            surface=Surface(file.vertices, file.triangles) if file else None,
+            pressure_area=given.pressure_area,
+        )
+
+    @cached_property
+    def support(self) -> "Support":
+        from fem.rigs.tools import Support
+
+        given = self.settings.support or SupportSection()
+        name = given.surface if given.kind == "bonded" else None
+        surface = name and (spelling(name, self.geometry.surfaces) or name)
+        return Support(given.kind, surface=surface, friction=given.friction)
+
+    @property
+    def pose(self) -> "Pose | None":
+        """Where the tool first touches the part, and what holds the part."""
+        return _pose(self.geometry, self.tool, self.support) if self.has_tool else None
+
+    @property
+    def thickness(self) -> float:
+        """What `loading.strain` is a share of: the height, or the part's under its tool."""
+        return self.pose.thickness if self.pose else self.height
 
     @property
     def units(self) -> UnitsSection | None:
@@ -44,7 +175,7 @@ class Case:
     @property
     def area(self) -> float:
         """The cross-section that engineering stress refers to."""
-        return self.geometry.footprint * self._thickness
+        return self.geometry.footprint * self.slice_depth
 
     @property
     def stress_per_force(self) -> float:
@@ -53,12 +184,15 @@ class Case:
 
     def stored_force(self, force: Any) -> Any:
         """What is stored for a force in the campaign's stress and length, per thickness in 2D."""
-        if self.units:
-            return force * self._thickness * self.units.newtons
-        return force * self._thickness / (self.settings.material.mu or 1.0)
+        newtons = self.units.newtons if self.units else 1
+        return self.stored_stress(force * self.slice_depth) * newtons
+
+    def stored_stress(self, stress: Any) -> Any:
+        return stress if self.units else stress / (self.settings.material.mu or 1.0)
 
     @property
-    def _thickness(self) -> float:
+    def slice_depth(self) -> float:
+        """What a 2D specimen's forces and areas are multiplied by. In 3D it is 1."""
         specimen = self.settings.specimen
         return (specimen and self.geometry.dimensions == 2 and specimen.depth) or 1.0
 
@@ -82,7 +216,7 @@ class Case:
         if self.radius and not loading.strain:
             default = 3 * self.radius
         else:
-            default = (loading.strain or 0.8) * self.height
+            default = (loading.strain or _DEFAULT_STRAIN[self.has_tool]) * self.thickness
         path = loading.path or (round(default, 12),)
         if loading.cycles > 1 and path[0] == path[-1]:  # it can only be repeated by unloading
             path = (*path, 0.0)
@@ -104,13 +238,15 @@ class Case:
 
     @property
     def needs_a_clock(self) -> bool:
-        settings = self.settings
-        relaxes = settings.material.relaxation or "material.relaxation" in settings.samples
-        return bool(relaxes or settings.loading.hold)
+        relaxes = any(
+            foam.settings.material.relaxation or "material.relaxation" in foam.settings.samples
+            for foam in self.each_foam
+        )
+        return bool(relaxes or self.settings.loading.hold)
 
     @property
     def output_step(self) -> float:
-        return self.settings.loading.output_step or 0.005 * self.geometry.height
+        return self.settings.loading.output_step or 0.005 * self.thickness
 
     @cached_property
     def stations(self) -> np.ndarray:
@@ -133,7 +269,7 @@ class Case:
         """The nearest station to each snapshot, every time that the path passes it."""
         wanted, steps = self.settings.loading.snapshots, set()
         if wanted is None:
-            wanted = (self.path[0] if self.radius else self.path[0] / 2,)
+            wanted = (self.path[0] if self.radius or self.has_tool else self.path[0] / 2,)
         for displacement in wanted:
             offset = np.round((self.stations - displacement) / self.output_step, 9)
             is_passed = (offset[:-1] * offset[1:] <= 0) & (np.diff(self.stations) != 0)
@@ -144,8 +280,21 @@ class Case:
         return sorted(steps)
 
 
+@lru_cache(maxsize=16)
+def _pose(geometry: Geometry, tool: "Tool", support: "Support") -> "Pose":
+    from fem.rigs.pose import pose
+    from fem.rigs.tools import SetupError
+
+    try:
+        return pose(geometry.mesh(), tool, support)
+    except SetupError as error:
+        raise InputError(str(error)) from None
+
+
 def show(value: Any) -> str:
     """A swept value as short text."""
+    if isinstance(value, dict):
+        return " ".join(f"{name} {show(each)}" for name, each in value.items())
     if isinstance(value, list):
         return " ".join(map(show, value)) or "none"
     return f"{value:.10g}" if isinstance(value, float) else str(value)

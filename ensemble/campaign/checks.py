@@ -1,25 +1,34 @@
 """Refusing a case that cannot run, before any work starts."""
 
 import functools
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case
+from ensemble.campaign.foams import in_its_keys
 from ensemble.campaign.geometry import Geometry
+from ensemble.campaign.keys import is_thickness
+from ensemble.campaign.part_checks import check_tool
 from fem.mesh.outline import Outline, outline_of
 from fem.nonlinear.path import HOLD_SHARES, leg_points
 from uq.errors import InputError
 
 MAX_OUTPUT_POINTS = 20_000
 MAX_SNAPSHOTS = 200
+USE_A_TOOL = 'set loading.kind = "tool" and tool.shape = "{}"'
 
 
 def check_case(case: Case) -> None:
     _check_specimen(case)
-    if case.settings.mesh.file:
+    _check_foams(case)
+    if case.has_tool:
+        check_tool(case)
+    elif case.settings.mesh.file:
         _check_outline(case)
     _check_loading(case)
     _check_impact(case)
@@ -27,10 +36,16 @@ def check_case(case: Case) -> None:
 
 def checked_draw(case: Case, values: Mapping[str, Any]) -> Case:
     """The case with these drawn values in place, if they are in range."""
-    drawn = Case({}, fixed(case.settings, values), case.geometry)
-    _check_specimen(drawn)
+    drawn = replace(case, settings=fixed(case.settings, values))
+    _check_foams(drawn)
+    if case.has_tool and any(key.startswith("tool.") for key in values):
+        check_tool(drawn)
     if "loading.radius" in values:
         _check_loading(drawn)
+    if any(map(is_thickness, values)) and drawn.settings.specimen:
+        height = drawn.settings.specimen.whole_height
+        if max(case.path) >= height:
+            raise InputError(f"specimen.layers: are {height:g} high, and the path goes further")
     return drawn
 
 
@@ -50,17 +65,29 @@ def _check_specimen(case: Case) -> None:
                     f"specimen.{key}: a cylinder has only specimen.diameter and specimen.height; "
                     "remove one of the two"
                 )
-    given = case.settings.material
-    if given.skeleton and given.mu is None and "mu" in case.geometry.fields:
-        raise InputError(
-            "material.mu: the mesh file's mu scales the skeleton by its ratio to this key; set it "
-            "to the value at which the skeleton holds as written"
-        )
+
+
+def _check_foams(case: Case) -> None:
+    for foam in case.each_foam:
+        try:
+            _check_foam(foam)
+        except InputError as error:
+            text = in_its_keys(str(error), case.settings, foam.foam) if foam.foam else str(error)
+            raise InputError(text) from None
+
+
+def _check_foam(case: Case) -> None:
     material, disorder = case.material, case.settings.heterogeneity
     for name in ("alpha", "beta"):
         if case.settings.material.well and not getattr(material, name):
             raise InputError(f"material.{name}: cannot be 0 beside material.well; remove it")
-    others = len(disorder.parameters) - 1 if disorder else 0
+    if disorder and isinstance(disorder.cv, dict) and not disorder.sampler:
+        for name in disorder.cv.keys() - disorder.parameters:
+            raise InputError(
+                f"heterogeneity.cv: has a CV for {name}, which heterogeneity.parameters leaves "
+                "out; remove heterogeneity.parameters"
+            )
+    others = len(disorder.cvs) - 1 if disorder else 0
     if disorder and others * disorder.correlation < -1:
         raise InputError(
             f"heterogeneity.correlation: {others + 1} fields cannot all be correlated by less than "
@@ -78,7 +105,15 @@ def _check_outline(case: Case) -> None:
     if not (found.top and found.bottom):
         raise InputError(
             f"{file}: has no flat {'bottom' if found.top else 'top'} for a platen to rest on; set "
-            "mesh.up to the loading axis, or cut the specimen flat"
+            f"mesh.up to the loading axis, or for a curved part {USE_A_TOOL.format('plate')}"
+        )
+    if case.radius and not (found.is_box and found.is_full):
+        problem = "has holes, and indentation would not notice them closing"
+        if not found.has_holes:
+            problem = "has a dimple or a curved or cut side, and indentation needs a full block"
+        raise InputError(
+            f"{file}: {problem}; mesh a solid block, or {USE_A_TOOL.format('sphere')}, with a "
+            "tool.radius"
         )
     if not (case.has_free_sides or found.is_box):
         shape = "rectangle" if case.geometry.dimensions == 2 else "box"
@@ -87,23 +122,19 @@ def _check_outline(case: Case) -> None:
             f"{case.settings.loading.kind} need; mesh a {shape}, or set loading.kind = "
             '"unconfined_compression"'
         )
-    if case.radius and found.has_holes:
-        raise InputError(
-            f"{file}: has holes, and indentation would not notice them closing; mesh a solid "
-            "block, or compress it instead"
-        )
 
 
 def _check_loading(case: Case) -> None:
-    path, height, loading = case.path, case.geometry.height, case.settings.loading
+    path, height, loading = case.path, case.thickness, case.settings.loading
     if max(path) >= height:
         if loading.path is None:
             raise InputError(
                 f"loading.radius: three radii reach through the specimen's height, {height:g}; "
                 "lower it, or set loading.path"
             )
+        limit = "the part's thickness under the tool" if case.has_tool else "the specimen's height"
         raise InputError(
-            f"loading.path: {max(path):g} is not less than the specimen's height, {height:g}; "
+            f"loading.path: {max(path):g} is not less than {limit}, {height:g}; "
             "lower it (and write decimals with a point, not a comma)"
         )
     if min(path) < 0 and not (case.has_free_sides and loading.platens == "bonded"):
@@ -119,17 +150,19 @@ def _check_loading(case: Case) -> None:
     if points > MAX_OUTPUT_POINTS:
         raise InputError(
             f"loading.output_step: {points:,} output points is past the limit of "
-            f"{MAX_OUTPUT_POINTS:,}; raise it, or shorten the path or its cycles"
+            f"{MAX_OUTPUT_POINTS:,}; {_fewer_points(case, points)}"
         )
     for end, sign in ((max(0, *path), 1), (min(0, *path), -1)):
         if any(sign * (each - end) > 1e-12 * case.reach for each in loading.snapshots or ()):
             raise InputError(f"loading.snapshots: the path only reaches {end:g}; stay within it")
     if len(case.snapshot_steps) > MAX_SNAPSHOTS:
         raise InputError(
-            f"loading.snapshots: more than the limit of {MAX_SNAPSHOTS}; keep fewer, and use "
-            "`crushband replay` for every step of one specimen"
+            f"loading.snapshots: more than the limit of {MAX_SNAPSHOTS}; keep fewer, or none with "
+            "[], and use `crushband replay` for every step of one specimen"
         )
     if case.radius and case.has_medium:
+        if len(case.foams) > 1:
+            raise InputError('loading.contact: the third medium is for one foam; set it to "rigid"')
         if case.geometry.dimensions == 3:
             raise InputError(
                 'loading.contact: the third medium is for 2D specimens only; set it to "rigid"'
@@ -143,6 +176,23 @@ def _check_loading(case: Case) -> None:
                 f"loading.radius: {error}; keep the disc inside the specimen's width and the "
                 'elements smaller than its radius, or set loading.contact = "rigid"'
             ) from None
+
+
+def _fewer_points(case: Case, points: int) -> str:
+    """Fewer cycles come first, since a longer step changes the metrics."""
+    loading, legs = case.settings.loading, len(case.path)
+    fixes = []
+    if cycles := (MAX_OUTPUT_POINTS - 1) * loading.cycles // (points - 1):
+        fixes.append(f"set loading.cycles to {cycles} or less")
+    spare = MAX_OUTPUT_POINTS - 1 - legs * (1 + bool(loading.hold) * len(HOLD_SHARES))
+    if spare > 0:
+        step = np.abs(np.diff([0, *case.path])).sum() / spare
+        unit = 10.0 ** (math.floor(math.log10(step)) - 1)
+        fixes.append(
+            f"raise it to {math.ceil(step / unit) * unit:.2g} or more, and heed any warning that "
+            "this changes the metrics"
+        )
+    return ", or ".join(fixes) or "give loading.path fewer turning points"
 
 
 def _check_impact(case: Case) -> None:

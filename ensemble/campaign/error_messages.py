@@ -3,10 +3,11 @@
 import difflib
 import re
 from collections.abc import Iterator
-from typing import get_args
+from typing import get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from ensemble.campaign.keys import FOAM_TABLES, foam_of, of_foam, ordinary
 from uq.errors import InputError
 
 
@@ -14,6 +15,8 @@ def known_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     """Every table and key of a model, dotted."""
     for name, field in model.model_fields.items():
         yield prefix + name
+        if get_origin(field.annotation) is dict:  # its keys are the user's own names
+            continue
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, BaseModel):
                 yield from known_keys(kind, f"{prefix}{name}.")
@@ -21,9 +24,18 @@ def known_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
 
 def unknown_key(key: str, model: type[BaseModel]) -> str:
     keys = list(known_keys(model))
+    if ordinary(key) != key:
+        of_foams = ("material.", *(f"{table}." for table in FOAM_TABLES))
+        keys = [
+            of_foam(foam_of(key), each)
+            for each in (*keys, "material.campaign")
+            if each.startswith(of_foams)
+        ]
     table, _, last = key.lower().rpartition(".")
     misplaced = [each for each in keys if each.rpartition(".")[2] == last]
-    siblings = {each.rpartition(".")[2]: each for each in keys if each.rpartition(".")[0] == table}
+    siblings = {
+        each.rpartition(".")[2]: each for each in keys if each.rpartition(".")[0].lower() == table
+    }
     close = misplaced or [siblings[each] for each in difflib.get_close_matches(last, siblings)]
     close = close or difflib.get_close_matches(key.lower(), keys, cutoff=0.75)
     if close:
@@ -33,7 +45,7 @@ def unknown_key(key: str, model: type[BaseModel]) -> str:
 
 def explain(error: ValidationError, model: type[BaseModel]) -> InputError:
     first = error.errors()[0]
-    key = ".".join(part for part in first["loc"] if isinstance(part, str))
+    key = ".".join(part for part in first["loc"] if isinstance(part, str) and part[:1] != "[")
     given, message = first["input"], first["msg"]
     if first["type"] == "extra_forbidden":
         return InputError(unknown_key(key, model))
@@ -47,6 +59,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> InputError:
         "tuple_type": "must be a list in square brackets",
         "list_type": "must be a list in square brackets",
         "too_short": "must hold at least one value",
+        "dict_type": f"must be a table, [{key}]",
         "model_type": f"must be a table, [{key}]",
     }.get(first["type"], re.sub(r"^\w+ should", "must", message.split(", unable")[0]))
     return InputError(f"{key}: {wanted}, not {given!r:.60}")

@@ -1,34 +1,35 @@
 """A case's mesh as plain arrays, which travel to workers and into the store."""
 
 import hashlib
-import math
-from dataclasses import dataclass, field
+import importlib
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ensemble.campaign import scaling
-from ensemble.campaign.campaign import Campaign, mesh_path
-from ensemble.campaign.sections import SpecimenSection
-from ensemble.campaign.units import PASCALS, standard_name
-from fem.mesh import generated, simplices
-from fem.mesh.formats.drawing import MeshError
-from uq.errors import InputError
+from fem.mesh import simplices
 
 if TYPE_CHECKING:
     import skfem  # slow to import, and queries of a store need only the arrays
 
-MAX_DIVISIONS = {2: 500, 3: 32}
-"""A generated mesh may have as many elements as a square or a cube with this many a side."""
-MAX_CELLS = {2: 600_000, 3: 200_000}
 CELL_NAMES = {2: "triangles", 3: "tetrahedra"}
-_MESHERS = {
-    "structured": generated.grid,
-    "unstructured": generated.scattered,
-    "cylinder": generated.cylinder,
+# The children of a line, a triangle and a tetrahedron. Its corners are numbered first, and then the
+# middles of its edges, in the order of `itertools.combinations`.
+_CHILDREN = {
+    2: [[0, 2], [2, 1]],
+    3: [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 5, 4]],
+    4: [[0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3]],
 }
+_DIAGONALS = {(4, 9): (5, 6, 8, 7), (5, 8): (4, 6, 9, 7), (6, 7): (4, 5, 9, 8)}
+"""Of the octahedron between a tetrahedron's corner children, each with the ring around it."""
+
+
+def _digest(arrays: Iterable[np.ndarray], names: Iterable[str]) -> str:
+    content = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays)
+    return hashlib.sha256(content + "".join(names).encode()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +42,30 @@ class Geometry:
     """The mesh file's material at the points, which replaces uniform parameters."""
     notes: tuple[str, ...] = ()
     """What was converted, used or ignored when the file was read."""
+    regions: dict[str, np.ndarray] = field(default_factory=dict)
+    """The cells of each foam of [materials]."""
+    surfaces: dict[str, np.ndarray] = field(default_factory=dict)
+    """A row of points for each facet of each of the file's named surfaces."""
+    file_hash: str = ""
+    parent: "Geometry | None" = None
+    """The mesh that this one is a subdivision of."""
 
     @cached_property
     def digest(self) -> str:
-        arrays = [self.points, self.cells, *self.fields.values()]
-        content = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays)
-        return hashlib.sha256(content + "".join(self.fields).encode()).hexdigest()
+        """Of the mesh and its material, without its names."""
+        return _digest([self.points, self.cells, *self.fields.values()], self.fields)
+
+    @cached_property
+    def _identity(self) -> tuple[str, str, bool]:
+        named = [*self.regions.items(), *self.surfaces.items()]
+        names = _digest((members for _, members in named), (name for name, _ in named))
+        return self.digest, names, self.parent is None
 
     def __hash__(self) -> int:
         return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Geometry) and self.digest == other.digest
+        return isinstance(other, Geometry) and self._identity == other._identity
 
     @property
     def dimensions(self) -> int:
@@ -77,80 +90,109 @@ class Geometry:
 
     @cached_property
     def element_size(self) -> float:
-        return simplices.element_size(self.mesh())
+        return simplices.element_size(simplices.simplex_mesh(self.points, self.cells))
 
     @cached_property
     def unknowns(self) -> int:
         edges = len(simplices.faces(self.cells, corners=2)[0])
         return len(self.points) + self.dimensions * (len(self.points) + edges)
 
+    def mean_of(self, name: str) -> float:
+        """Of one of `fields`, over the volume."""
+        weights = simplices.vertex_volumes(self.points, self.cells)
+        return float(np.average(self.fields[name], weights=weights))
+
     def mesh(self) -> "skfem.Mesh":
-        return simplices.simplex_mesh(self.points, self.cells)
+        """With a subdomain for each foam if there are several, and the named boundaries."""
+        regions = self.regions if len(self.regions) > 1 else None
+        return simplices.simplex_mesh(self.points, self.cells, regions, self.surfaces or None)
 
+    def cells_of(self, foam: str) -> np.ndarray:
+        """A row of points for each cell of a foam, or of the whole for ""."""
+        return self.cells[self.regions[foam]] if foam else self.cells
 
-class MeshFile(NamedTuple):
-    path: Path
-    up: str | None
-    stress_unit: str | None
+    def region(self, foam: str) -> tuple["Geometry", np.ndarray]:
+        """A foam's own mesh, or the whole for "", and the numbers of its points in this one."""
+        if not foam:
+            return self, np.arange(len(self.points))
+        used, cells = np.unique(self.cells_of(foam), return_inverse=True)
+        return Geometry(self.points[used], cells.reshape(-1, self.cells.shape[1])), used
 
-    def convert(self, unit: str) -> float:
-        return PASCALS[standard_name(unit, PASCALS)] / PASCALS[self.stress_unit or unit]
+    @property
+    def undivided(self) -> "Geometry":
+        """The mesh that random fields are drawn on."""
+        return self.parent.undivided if self.parent else self
 
-
-class Block(NamedTuple):
-    kind: str
-    extent: tuple[float, ...]
-    divisions: tuple[int, ...]
-
-
-def recipe(settings: Campaign) -> MeshFile | Block:
-    """All that decides the mesh."""
-    if (path := mesh_path(settings)) is not None:
-        return MeshFile(path, settings.mesh.up, settings.units.stress if settings.units else None)
-    specimen = settings.specimen or SpecimenSection()
-    dimensions, height = specimen.dimensions or 2, specimen.height or 1.0
-    width = specimen.width or height
-    extent, kind = (width, height, specimen.depth or width)[:dimensions], str(settings.mesh.kind)
-    if specimen.diameter:
-        dimensions, extent, kind = 3, (specimen.diameter, height, specimen.diameter), "cylinder"
-    size = settings.mesh.size or scaling.nonlocal_length(settings, height, dimensions)
-    most = MAX_DIVISIONS[dimensions]
-    divisions = generated.divisions(max(size, 1e-9 * max(extent)), extent)
-    if math.prod(divisions) > most**dimensions:
-        key = "mesh.size" if settings.mesh.size else "material.nonlocal_length"
-        enough = _finest_size(extent, most**dimensions)
-        raise InputError(
-            f"{key}: needs a mesh of {' × '.join(map(str, divisions))}, past the limit of "
-            f"{' × '.join([str(most)] * dimensions)} elements; set it to {enough:g} or more"
+    def interpolated(self, values: np.ndarray) -> np.ndarray:
+        """The function with these values at the points of `undivided`, at this mesh's points."""
+        return (
+            self.parent._with_middles(self.parent.interpolated(values)) if self.parent else values
         )
-    return Block(kind, extent, divisions)
 
-
-def _finest_size(extent: tuple[float, ...], elements: int) -> float:
-    size = max(extent) / elements
-    while math.prod(generated.divisions(rounded := float(f"{size:.2g}"), extent)) > elements:
-        size *= 1.02
-    return rounded
-
-
-def build(source: MeshFile | Block) -> Geometry:
-    from fem.mesh.files import read_mesh
-
-    if isinstance(source, Block):
-        mesh = _MESHERS[source.kind](source.extent, source.divisions)
-        return Geometry(mesh.p.T, mesh.t.T)
-    if not source.path.is_file():
-        raise InputError(
-            f"mesh.file: {source.path} does not exist; paths start at the campaign file"
+    def subdivided(self, times: int = 1) -> "Geometry":
+        """With every edge halved. It is nested in this mesh, and so can carry the same fields."""
+        if not times:
+            return self
+        points, children = self._with_middles(self.points), 2**self.dimensions
+        finer = replace(
+            self,
+            points=points,
+            cells=self._split(self.cells, points),
+            fields={name: self._with_middles(values) for name, values in self.fields.items()},
+            regions={
+                name: (children * cells[:, None] + np.arange(children)).ravel()
+                for name, cells in self.regions.items()
+            },
+            surfaces={name: self._split(facets, points) for name, facets in self.surfaces.items()},
+            parent=self,
         )
-    try:
-        convert = source.convert if source.stress_unit else None
-        geometry = Geometry(*read_mesh(source.path, source.up, convert))
-    except MeshError as error:
-        raise InputError(f"mesh.file: {source.path.name}: {error}") from None
-    if len(geometry.cells) > (most := MAX_CELLS[geometry.dimensions]):
-        raise InputError(
-            f"mesh.file: its {len(geometry.cells):,} {CELL_NAMES[geometry.dimensions]} are past "
-            f"the limit of {most:,}; coarsen it"
-        )
-    return geometry
+        return finer.subdivided(times - 1)
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        return simplices.faces(self.cells, corners=2)[0]
+
+    def _with_middles(self, values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values, values[self._edges].mean(axis=1)])
+
+    def _split(self, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The children of each cell or facet, one after another. `points` are the finer mesh's."""
+        corners = rows.shape[1]
+        ends = rows[:, list(itertools.combinations(range(corners), 2))].reshape(-1, 2)
+        middles = len(self.points) + simplices.row_numbers(ends, self._edges)
+        nodes = np.hstack([rows, middles.reshape(len(rows), -1)])
+        children = nodes[:, _CHILDREN[corners]]
+        if corners == 4:  # the shortest diagonal keeps the elements' shape
+            spans = np.diff(points[nodes[:, list(_DIAGONALS)]], axis=2)[:, :, 0]
+            lengths = np.linalg.norm(spans, axis=2)
+            shortest = (lengths <= lengths.min(axis=1, keepdims=True) * (1 + 1e-9)).argmax(axis=1)
+            cuts = np.array(
+                [
+                    [(*axis, ring[k - 1], ring[k]) for k in range(4)]
+                    for axis, ring in _DIAGONALS.items()
+                ]
+            )
+            inner = nodes[np.arange(len(rows))[:, None, None], cuts[shortest]]
+            children = np.concatenate([children, inner], axis=1)
+        return children.reshape(-1, corners)
+
+
+@dataclass(frozen=True, eq=False)
+class ToolSurface:
+    """The triangles of a tool's file, y up and in the campaign's unit of length."""
+
+    vertices: np.ndarray
+    triangles: np.ndarray
+    notes: tuple[str, ...] = ()
+    file_hash: str = ""
+
+    @cached_property
+    def digest(self) -> str:
+        return _digest([self.vertices, self.triangles], ())
+
+
+def __getattr__(name: str) -> Any:
+    """For callers that have yet to move to `plan.make_case`."""
+    if name not in ("build", "recipe"):
+        raise AttributeError(name)
+    return getattr(importlib.import_module("ensemble.campaign.meshing"), name)

@@ -13,7 +13,7 @@ _EXAMPLES = {
 
 
 def as_pairs(key: str, table: Any) -> Any:
-    least, example = _EXAMPLES[key]
+    least, example = _EXAMPLES.get(key, (1, "pairs of numbers, as in [[0, 0], [0.1, 1]]"))
     is_pairs = isinstance(table, list | tuple) and all(
         isinstance(row, list | tuple) and len(row) == 2 for row in table
     )

@@ -5,12 +5,13 @@ of that one material differ. `uq.unknowns` fixes which realization takes which r
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import scipy
 from pydantic import Field
 
+from ensemble.campaign.keys import of_foam
 from ensemble.campaign.sections import MaterialSection, Section, Share
 from fem.material.constants import Material
 from fem.material.energy import Energy
@@ -18,9 +19,13 @@ from fem.material.memory import LEAST_FACTOR
 from uq import unknowns
 from uq.streams import stream
 
+if TYPE_CHECKING:
+    from ensemble.campaign.case import Case
+
 _SHAPE_LENGTH = 0.15  # the strain over which two specimens' curves wander apart
 _SHAPE_WAVES = 12
 _MODULUS_REACH = 0.35
+_SCORED = {"scatter": ("stress", "strain", "modulus"), "memory": ("softening", "relaxation")}
 
 Spread = Annotated[Share, Field(le=0.5)]
 
@@ -44,6 +49,7 @@ def specimen_values(
     samples: Mapping[str, Sequence[Any]],
     seed: int,
     index: int,
+    foam: str = "",
 ) -> dict[str, Any]:
     """The dotted keys in which one realization differs from its case."""
     row = unknowns.row_of(index)
@@ -53,14 +59,42 @@ def specimen_values(
     }
     if not any(spreads.values()):
         return values
-    pair, side = divmod(index, 2)  # mirror images, whose mean is free of their scatter
-    scores = (1 - 2 * side) * stream(seed, pair, "scatter").standard_normal(3 + _SHAPE_WAVES)
+    scores = _scores(seed, index, foam, "scatter")
     constants = {name: values.get(f"material.{name}", value) for name, value in material}
     changed = scattered(constants, spreads, scores)
     if spreads["softening"] or spreads["relaxation"]:
-        scores = (1 - 2 * side) * stream(seed, pair, "memory").standard_normal(2)
+        scores = _scores(seed, index, foam, "memory")
         changed |= _scattered_memory(constants, spreads, scores)
     return values | {f"material.{name}": value for name, value in changed.items()}
+
+
+def scatter_inputs(case: "Case", rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The standard normal score of each of these realizations in each key of scatter that acts.
+
+    `scatter.shape` has a dozen scores, and is left out.
+    """
+    inputs = {}
+    for foam in case.each_foam:
+        settings = foam.settings
+        for kind, names in _SCORED.items():
+            for place, name in enumerate(names):
+                key = f"scatter.{name}"
+                if getattr(settings.scatter, name, 0) or key in settings.samples:
+                    scores = [_scores(settings.seed, row, foam.foam, kind) for row in rows.tolist()]
+                    label = of_foam(foam.foam, key) if foam.foam else key
+                    inputs[label] = np.array([each[place] for each in scores])
+    return inputs
+
+
+def foam_stream(seed: int, index: int, foam: str, name: str) -> np.random.Generator:
+    """Foams draw independently of each other."""
+    return stream(seed, index, f"{foam}.{name}" if foam else name)
+
+
+def _scores(seed: int, index: int, foam: str, kind: str) -> np.ndarray:
+    pair, side = divmod(index, 2)  # antithetic, so that a pair's mean is free of its scatter
+    count = len(_SCORED[kind]) + (_SHAPE_WAVES if kind == "scatter" else 0)
+    return (1 - 2 * side) * foam_stream(seed, pair, foam, kind).standard_normal(count)
 
 
 def scattered(

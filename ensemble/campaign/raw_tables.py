@@ -23,6 +23,7 @@ def open_scaled_defaults(tables: dict[str, Any], samples: Mapping[str, Any]) -> 
     varied = [*(tables["sweep"] if isinstance(tables.get("sweep"), dict) else ()), *samples]
     material = tables["material"] if isinstance(tables.get("material"), dict) else {}
     has_skeleton = material.get("skeleton") is not None or "material.skeleton" in varied
+    has_skeleton |= bool(tables.get("materials"))  # or may have: each foam works out its own μ
     is_scaled = (
         has_skeleton
         or any(tables.get(name) is not None for name in ("units", "specimen"))

@@ -9,23 +9,22 @@ from pathlib import Path
 import numpy as np
 
 from ensemble.analysis.estimates import cheap_specimens
-from ensemble.campaign import geometry
-from ensemble.campaign.campaign import Campaign, fixed
+from ensemble.campaign import meshing
+from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
-from ensemble.campaign.plan import draw_inputs, uncertain_keys
+from ensemble.campaign.plan import draw_inputs, make_case, uncertain_keys
 from ensemble.running.cluster.resources import Resources
 from ensemble.running.mapping import map_on
 from ensemble.specimen import Specimen
 from ensemble.threads import one_blas_thread
 
-_build = lru_cache(maxsize=8)(geometry.build)
+_build = lru_cache(maxsize=8)(meshing.build)
 _PER_TASK = 24  # specimens: enough to outweigh a task's own cost
 
 
 def case_of(campaign: Campaign) -> Case:
     """The one case of a campaign with no sweep, without the checks of a plan."""
-    settings = fixed(campaign, {})
-    return Case({}, settings, _build(geometry.recipe(settings)))
+    return make_case(campaign, {}, _build)
 
 
 def has_cheap_model(campaign: Campaign) -> bool:

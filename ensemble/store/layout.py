@@ -1,7 +1,7 @@
-"""What a store holds: format version 3."""
+"""What a store holds: format version 4."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -9,12 +9,14 @@ import numpy as np
 
 from fem.nonlinear.settings import Counts
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FORMAT_KEY = "crushband_format_version"
 FIRST_FORMAT_KEY = "first_format_version"
+FEATURES_KEY = "features"
 STATUSES = ("pending", "ok", "diverged", "timeout", "error", "lost", "self_contact")
 PENDING, OK = 0, 1
 COUNTERS = tuple(each.name for each in fields(Counts))
+COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 
 
 class Variable(NamedTuple):
@@ -23,6 +25,8 @@ class Variable(NamedTuple):
     description: str
     since: int = 1
     """The first format version that has it."""
+    feature: str = ""
+    """If given, a store has the variable only once a case has this: foams, tool or max_force."""
 
     @property
     def is_per_realization(self) -> bool:
@@ -33,16 +37,22 @@ class Variable(NamedTuple):
         return self.dtype is not str and np.dtype(self.dtype).kind == "f"
 
 
-def _per_realization(dims: str, dtype: Any, description: str, since: int = 1) -> Variable:
-    return Variable(("case", "realization", *dims.split()), dtype, description, since)
+def _per_realization(dims: str, dtype: Any, description: str, *optional: Any) -> Variable:
+    return Variable(("case", "realization", *dims.split()), dtype, description, *optional)
 
 
-def _per_case(dims: str, dtype: Any, description: str, since: int = 1) -> Variable:
-    return Variable(("case", *dims.split()), dtype, description, since)
+def _per_case(dims: str, dtype: Any, description: str, *optional: Any) -> Variable:
+    return Variable(("case", *dims.split()), dtype, description, *optional)
 
 
-def of_version(variables: Mapping[str, Variable], version: int) -> dict[str, Variable]:
-    return {name: each for name, each in variables.items() if each.since <= version}
+def of_version(
+    variables: Mapping[str, Variable], version: int, features: Collection[str] = ()
+) -> dict[str, Variable]:
+    return {
+        name: each
+        for name, each in variables.items()
+        if each.since <= version and (not each.feature or each.feature in features)
+    }
 
 
 # A newer format's variables come last, since each has its column in `checksums`.
@@ -60,9 +70,32 @@ RESULTS = {
     "volume_ratio": _per_realization("snapshot triangle", "f4", "mean J of each element"),
     "lateral_strain": _per_realization("step", "f4", "at mid-height; positive when it widens", 3),
     "energy_shares": _per_realization("state", "f4", "share of the energy in each state", 3),
+    "viscous_share": _per_realization("", "f4", "share of the work that shear viscosity took", 4),
+    "band_count": _per_realization("", "f4", "most crush bands at once on the first loading", 4),
+    "cpu_time": _per_realization("", "f4", "seconds of processor time", 4),
+    "cell_stress": _per_realization("snapshot triangle component", "f4", "Cauchy stress", 4),
+    "cell_strain": _per_realization("snapshot triangle component", "f4", "strain U - I", 4),
+    "contact_pressure": _per_realization("snapshot vertex", "f4", "of the tool or indenter", 4),
+    "peak_pressure": _per_realization("step", "f4", "largest mean over an area", 4, "tool"),
+    "contact_area": _per_realization("step", "f4", "area that the tool touches", 4, "tool"),
+    "largest_strain": _per_realization("step", "f4", "compressive, of any element", 4, "tool"),
+    "peak_strain": _per_realization("triangle", "f4", "compressive, over the path", 4, "tool"),
+    "travel": _per_realization("step", "f8", "the specimen's own displacement", 4, "max_force"),
+    "elapsed": _per_realization("step", "f8", "the specimen's own seconds", 4, "max_force"),
+    "foam_material": _per_realization("foam parameter vertex", "f4", "its fields", 4, "foams"),
+    "foam_cv": _per_realization("foam parameter", "f8", "CV of each foam's fields", 4, "foams"),
 }
 STATUS = _per_realization("", "i1", "written last: anything but pending is a whole realization")
-FIELDS = ("material", "deformation", "nonlocal_ratio", "volume_ratio")
+SNAPSHOTS = {
+    "deformation": "displacement",
+    "nonlocal_ratio": "nonlocal_ratio",
+    "volume_ratio": "volume_ratio",
+    "cell_stress": "stress",
+    "cell_strain": "strain",
+    "contact_pressure": "pressure",
+}
+"""Each variable that holds a field of the solver's `Snapshot`, and that field."""
+FIELDS = ("material", "foam_material", *SNAPSHOTS)
 CHECKSUMS = _per_realization("checked", "u4", "CRC-32 of each variable of the realization")
 CASES = {
     "swept_values": _per_case("", str, "the case's swept keys and values, as JSON"),
@@ -74,6 +107,7 @@ CASES = {
     "mesh_fields": _per_case("parameter vertex", "f8", "point data of the mesh file"),
     "time": _per_case("step", "f8", "seconds, or NaN if the campaign has no speed", 3),
     "cycle": _per_case("step", "i4", "from 1, padded with zeros", 3),
+    "region": _per_case("triangle", "i4", "number of each element's foam", 4, "foams"),
 }
 MESH = ("points", "triangles", "mesh_fields")
 IN_3D = {"triangles": "cells", "triangle": "cell"}
@@ -117,6 +151,10 @@ class Record:
     values: dict[str, Any] = field(default_factory=dict)
     cheap: tuple[str, dict[int, np.ndarray]] | None = None
     """A cheap model's name, and its curves to keep, by specimen index."""
+    metrics: dict[str, float] = field(default_factory=dict)
+    """Those of [metrics], by name."""
+    problem: str = ""
+    """Why a user's function failed. The run stops with it, once the record is stored."""
 
 
 def chunks(variable: Variable, shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -15,6 +15,7 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 from fsspec.implementations.zip import ZipFileSystem
 
+from ensemble.outputs import sync
 from uq.errors import InputError
 
 _CLAIM = ".crushband"
@@ -89,7 +90,7 @@ class Location:
             with partial.open("wb") as file:
                 file.write(content)
                 file.flush()
-                _sync(file.fileno())
+                sync(file.fileno())
             partial.replace(path)
         except BaseException:
             partial.unlink(missing_ok=True)
@@ -100,7 +101,7 @@ class Location:
         if self.is_local and os.name == "posix":
             descriptor = os.open(self.path(folder), os.O_RDONLY)
             try:
-                _sync(descriptor)
+                sync(descriptor)
             finally:
                 os.close(descriptor)
 
@@ -201,11 +202,3 @@ def as_os_errors() -> Iterator[None]:
         raise
     except Exception as error:
         raise OSError(f"{type(error).__name__}: {error}") from error
-
-
-def _sync(descriptor: int) -> None:
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # it has no sync
-            raise

@@ -37,7 +37,7 @@ def test_plain_xarray_reads_it_without_warnings(swept_store):
     assert dataset["force"].dims == ("case", "realization", "step")
     assert dataset["heterogeneity.cv"].values.tolist() == [0.01, 0.1]
     assert (dataset["status"] == 1).all() and (dataset["wall_time"] > 0).all()
-    assert dataset.attrs["crushband_format_version"] == 3
+    assert dataset.attrs["crushband_format_version"] == 4
     assert json.loads(dataset.attrs["versions"])[0]["zarr"] == zarr.__version__
     top = dataset["points"][0, :, 1] == 1
     assert dataset["deformation"][0, :, 0, :, 1].values[:, top] == pytest.approx(-0.4)
@@ -103,7 +103,7 @@ def test_a_migration_that_is_cut_short_loses_nothing(tmp_path, monkeypatch, name
         xr.testing.assert_equal(crushband.open(store).dataset.load(), expected)
         extend(store, before.campaign)
     after = crushband.open(store).dataset
-    assert after.attrs["crushband_format_version"] == 3 and crushband.verify(store).empty
+    assert after.attrs["crushband_format_version"] == 4 and crushband.verify(store).empty
     xr.testing.assert_equal(after[list(expected)].load(), expected)
 
 

@@ -16,9 +16,13 @@ Kind = tuple[int, bool, bool, bool]
 
 def kind_of(case: Case) -> Kind:
     """The arguments of `warm_up` that a case needs."""
-    material = case.material
-    has_memory = material.has_memory or any(key in case.settings.samples for key in _MEMORY_KEYS)
-    return case.geometry.dimensions, case.has_medium, material.skeleton is not None, has_memory
+    foams = list(case.each_foam)
+    has_memory = any(
+        foam.material.has_memory or any(key in foam.settings.samples for key in _MEMORY_KEYS)
+        for foam in foams
+    )
+    has_skeleton = any(foam.material.skeleton for foam in foams)
+    return case.geometry.dimensions, case.has_medium, has_skeleton, has_memory
 
 
 def warm(kinds: Collection[Kind], report: Callable[[str], None]) -> None:

@@ -32,6 +32,12 @@ def pack(arrays: dict[str, np.ndarray]) -> bytes:
     return body + _checksum(body)
 
 
+def named_by_content(folder: str, arrays: dict[str, np.ndarray]) -> tuple[str, bytes]:
+    """A file and its content. The name follows the content, so that none is overwritten."""
+    content = pack(arrays)
+    return f"{folder}/{zlib.crc32(content):08x}{zlib.adler32(content):08x}.npz", content
+
+
 def unpack(location: Location, file: str) -> dict[str, np.ndarray]:
     content = location.get(file)
     if not content or content[-8:] != _checksum(content[:-8]):
@@ -41,7 +47,7 @@ def unpack(location: Location, file: str) -> dict[str, np.ndarray]:
 
 
 def pack_specimen(specimen: Measurement) -> tuple[str, bytes]:
-    """A specimen's file and its content. The name follows the content, so none is overwritten."""
+    """A specimen's file and its content."""
     record = {k: v for k, v in vars(specimen).items() if k not in ("raw", "history", *_CURVE)}
     arrays = {"record": np.array(as_json(record | {"columns": list(specimen.raw)}))}
     curve = {name: getattr(specimen, name) for name in _CURVE}
@@ -49,8 +55,7 @@ def pack_specimen(specimen: Measurement) -> tuple[str, bytes]:
         curve |= {f"history_{name}": each for name, each in specimen.history._asdict().items()}
     arrays |= {name: np.asarray(each) for name, each in curve.items() if each is not None}
     arrays |= {f"raw{i}": np.asarray(column) for i, column in enumerate(specimen.raw.values())}
-    content = pack(arrays)
-    return f"{SPECIMENS}/{zlib.crc32(content):08x}{zlib.adler32(content):08x}.npz", content
+    return named_by_content(SPECIMENS, arrays)
 
 
 def unpack_specimen(location: Location, file: str) -> Measurement:

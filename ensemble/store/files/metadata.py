@@ -5,8 +5,11 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
+from ensemble.campaign.attachments import require_attached
+from ensemble.campaign.campaign import attached
+from ensemble.campaign.own_code import Source
 from ensemble.store import layout
-from ensemble.store.compatibility import described_campaign
+from ensemble.store.compatibility import SHEAR_VISCOSITY, described_campaign, has_skeleton
 from ensemble.store.damage import Damage, DamagedStore, explain, problem_of
 from ensemble.store.files.arrays import StoredArray
 from ensemble.store.files.lock import LEASE
@@ -32,23 +35,41 @@ class Metadata:
         self.version: int = self.attrs[layout.FORMAT_KEY]
         self.is_measured = "specimens" in self.attrs
         tables = json.loads(self.attrs["campaign"])
-        self.campaign = described_campaign(tables)
+        self.first_version: int = self.attrs.get(layout.FIRST_FORMAT_KEY, self.version)
+        self.lacks_shear_viscosity = self.first_version < 4 and has_skeleton(tables)
+        """Whether its foam would have one today, and was solved before there was any."""
+        if self.lacks_shear_viscosity:
+            tables["material"][SHEAR_VISCOSITY.partition(".")[2]] = 0.0
+        texts = json.loads(self.attrs.get("sources", "{}"))
+        sources = {file: Source(each["text"], is_trusted=False) for file, each in texts.items()}
+        self.campaign = attached(described_campaign(tables), sources=sources)
+        require_attached(self.campaign)
+        self.metrics: dict[str, str] = json.loads(self.attrs.get("metrics", "{}"))
+        """The fingerprint of each function of [metrics], under which its values are kept."""
         self.sweep: dict[str, list[Any]] = tables.get("sweep", {})
         """Every value that a case has."""
         json.loads(self.attrs["versions"])
         results = layout.MEASURED_RESULTS if self.is_measured else layout.RESULTS
         per_case = layout.MEASURED_CASES if self.is_measured else layout.CASES
-        self.results = layout.of_version(results, self.version)
+        features = self.attrs.get(layout.FEATURES_KEY, "").split()
+        self.results = layout.of_version(results, self.version, features)
+        self.columns = {name: column for column, name in enumerate(results)}
+        """Each variable's place in `checksums`."""
         labels = ["case", "realization", "step"]
         if not self.is_measured:
             labels += ["parameter", "counter", "input"]
         if "energy_shares" in self.results:
             labels.append("state")
+        labels += [
+            dim
+            for dim in ("component", "foam")
+            if any(dim in v.dims for v in self.results.values())
+        ]
         self.renamed = layout.IN_3D if "cells/.zarray" in entries else {}
         names = [
             *labels,
             *self.campaign.sweep,
-            *layout.of_version(per_case, self.version),
+            *layout.of_version(per_case, self.version, features),
             *self.results,
             "status",
         ]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,20 +10,31 @@ import numpy as np
 
 from ensemble.campaign.campaign import fixed
 from ensemble.campaign.case import Case, show
-from ensemble.campaign.geometry import Geometry
+from ensemble.campaign.geometry import Geometry, ToolSurface
 from ensemble.store import layout
 from ensemble.store.damage import WRONG, Damage, damage_in
+from ensemble.store.files import archives, parts
 from ensemble.store.files.metadata import Metadata
 from ensemble.store.measured import MeasuredCase
 from ensemble.store.reading import format_1
 from fem.material.constants import FIELD_PARAMETERS
 
-ALONG_THE_PATH: dict[str, Callable[[Case], np.ndarray]] = {
+
+def _foam_numbers(case: Case) -> np.ndarray:
+    numbers = np.zeros(len(case.geometry.cells), int)
+    for number, name in enumerate(case.settings.materials):
+        numbers[case.geometry.regions.get(name, [])] = number
+    return numbers
+
+
+DERIVED: dict[str, Callable[[Case], np.ndarray]] = {
     "displacement": lambda case: case.stations,
     "snapshot_displacement": lambda case: case.stations[case.snapshot_steps],
     "time": lambda case: case.times,
     "cycle": lambda case: case.cycles,
+    "region": _foam_numbers,
 }
+"""The variables that follow from a case, and so can be checked against it."""
 
 
 class StoredCases:
@@ -37,6 +49,7 @@ class StoredCases:
         self._without_fields: set[int] = set()
         self._cases: dict[int, Any] = {}
         self._meshes: dict[Geometry, Geometry] = {}
+        self._parts: dict[tuple[str, int], tuple[Geometry, ToolSurface | None]] = {}
 
     def read(self, name: str, *case: int) -> np.ndarray | None:
         """One case of a variable, or the whole of a variable with one dimension."""
@@ -93,8 +106,8 @@ class StoredCases:
 
     def mesh_parts(self, index: int) -> tuple[Any, Any, Any]:
         """The points, cells and fields of a case, without their padding."""
-        parts: list[Any] = [self.read(name, index) for name in layout.MESH]
-        points, cells, fields = parts
+        arrays: list[Any] = [self.read(name, index) for name in layout.MESH]
+        points, cells, fields = arrays
         if points is not None:
             points = points[np.isfinite(points[:, 0])]
             points = points[:, np.isfinite(points).any(axis=0)]
@@ -110,7 +123,7 @@ class StoredCases:
             self._mark_damaged("points" if len(points) < len(used) else "triangles", index)
             points = cells = None
         if fields is not None:
-            named = zip(FIELD_PARAMETERS, fields, strict=True)
+            named = zip(FIELD_PARAMETERS, fields, strict=False)  # a newer term may add one
             fields = {name: row[~np.isnan(row)] for name, row in named if not np.isnan(row).all()}
             is_ragged = points is not None and any(len(f) != len(points) for f in fields.values())
             if is_ragged or index in self._without_fields:
@@ -118,14 +131,24 @@ class StoredCases:
         return points, cells, fields
 
     def _simulated(self, index: int) -> Case | None:
-        parts = self.mesh_parts(index)
-        paths = {name: self.read(name, index) for name in ALONG_THE_PATH if name in self._arrays}
-        if self.values is None or any(part is None for part in parts):
+        arrays = self.mesh_parts(index)
+        paths = {name: self.read(name, index) for name in DERIVED if name in self._arrays}
+        if self.values is None or any(each is None for each in arrays):
             return None
-        notes = tuple(self.records[index]["notes"]) if self.records else ()
-        geometry, values = Geometry(*parts, notes), self.values[index]
+        record, values = self.records[index] if self.records else {}, self.values[index]
+        settings = fixed(self._metadata.campaign, values)
+        geometry, tool = Geometry(*arrays, **_as_read(record)), None
+        if "part" in record:
+            try:
+                part, tool = self._part(record, settings.mesh.subdivisions)
+            except archives.Unusable as problem:
+                self.damage.append(Damage(parts.FOLDER, record["part"], str(problem), index))
+                return None
+            if part.digest != geometry.digest:
+                return self._mark_damaged("points", index)
+            geometry = part
         geometry = self._meshes.setdefault(geometry, geometry)
-        case = Case(values, fixed(self._metadata.campaign, values), geometry)
+        case = Case(values, settings, geometry, tool)
         if not 0 < case.reach <= 2 * self._arrays["step"].shape[0] * case.output_step:
             return self._mark_damaged("points", index)  # whose height sets the default path
         cells = self._arrays["triangles"]
@@ -133,9 +156,17 @@ class StoredCases:
         if may_lack and format_1.lacks_cells(case, cells.chunks[1]):
             return self._mark_damaged("triangles", index)
         for name, found in paths.items():
-            if found is not None and not _holds(found, ALONG_THE_PATH[name](case)):
+            if found is not None and not _holds(found, DERIVED[name](case)):
                 self._mark_damaged(name, index)
         return case
+
+    def _part(
+        self, record: dict[str, Any], subdivisions: int
+    ) -> tuple[Geometry, ToolSurface | None]:
+        if (key := (record["part"], subdivisions)) not in self._parts:
+            mesh, tool = parts.unpack(self._metadata.location, record["part"])
+            self._parts[key] = replace(mesh, **_as_read(record)).subdivided(subdivisions), tool
+        return self._parts[key]
 
     def _measured(self, index: int) -> MeasuredCase | None:
         strain, travel = self.read("strain", index), self.read("displacement", index)
@@ -154,11 +185,11 @@ class StoredCases:
         for name in ("case", "realization", "step"):
             yield name, range(self._arrays[name].shape[0])
         if not self._metadata.is_measured:
-            yield "parameter", FIELD_PARAMETERS
+            yield "parameter", FIELD_PARAMETERS[: self._arrays["parameter"].shape[0]]
             yield "counter", None
             yield "input", None
-        if "state" in self._arrays:
-            yield "state", None
+        optional = {"state": None, "component": layout.COMPONENTS, "foam": campaign.materials}
+        yield from ((name, labels) for name, labels in optional.items() if name in self._arrays)
         for key in campaign.sweep:
             yield key, self.values and self._as_labels(key, [each[key] for each in self.values])
 
@@ -183,6 +214,11 @@ class StoredCases:
         array = self._arrays[name]
         faults = array.block(*case)[1] or dict.fromkeys(array.files(*case), WRONG)
         self.damage += damage_in(array.name, faults, case[0] if case else None)
+
+
+def _as_read(record: dict[str, Any]) -> dict[str, Any]:
+    """What a case's record says of its mesh file."""
+    return {"notes": tuple(record.get("notes", ())), "file_hash": record.get("file_hash", "")}
 
 
 def _holds(found: np.ndarray, expected: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ensemble.campaign import geometry
+from ensemble.campaign import meshing
 from ensemble.campaign.case import Case
 from ensemble.store import layout
 from ensemble.store.damage import MISSING
@@ -51,7 +51,7 @@ def lacks_cells(case: Case, chunk: int) -> bool:
     count = len(case.geometry.cells)
     if case.settings.mesh.file or count % chunk:
         return False
-    return count < len(geometry.build(geometry.recipe(case.settings)).cells)
+    return count < len(meshing.build(meshing.recipe(case.settings)).cells)
 
 
 def draws(case: Case, index: int, inputs: dict[str, float], material: np.ndarray) -> bool:

@@ -14,7 +14,9 @@ from ensemble.campaign.case import Case
 from ensemble.campaign.plan import uncertain_keys
 from ensemble.store import layout
 from ensemble.store.damage import MISSING, Damage, DamagedStore, explain
-from ensemble.store.files import archives, cheap_cache, metadata
+from ensemble.store.files import archives, metadata
+from ensemble.store.files.by_index import METRIC_VALUES
+from ensemble.store.files.cheap_cache import CHEAP_CURVES
 from ensemble.store.location import Location
 from ensemble.store.reading import format_1
 from ensemble.store.reading.cases import StoredCases
@@ -108,14 +110,16 @@ class Inspection:
 
     def _archives(self, sizes: dict[str, int], trusted: set[str]) -> Iterator[Damage]:
         places = {file: (case, (row,)) for (case, row), file in self.specimen_files.items()}
-        for file in [*places, *cheap_cache.files(sizes)]:
+        metrics = METRIC_VALUES.files(sizes)
+        for file in [*places, *CHEAP_CURVES.files(sizes), *metrics]:
             try:
                 if file not in trusted:
                     archives.unpack(self.location, file)
             except archives.Unusable as problem:
                 case, rows = places.get(file, (None, ()))
                 if file in places or str(problem) != MISSING:
-                    yield Damage(file.partition("/")[0], file, str(problem), case, rows, True)
+                    folder, is_harmless = file.partition("/")[0], file not in metrics
+                    yield Damage(folder, file, str(problem), case, rows, is_harmless)
 
 
 def _merged(found: list[Damage]) -> list[Damage]:

@@ -8,15 +8,20 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from ensemble.campaign.campaign import Campaign, attached, with_case_order
 from ensemble.campaign.case import Case
 from ensemble.store import layout, measured
 from ensemble.store.damage import Damage, DamagedStore, explain, warn
-from ensemble.store.files import archives, cheap_cache, metadata
+from ensemble.store.files import archives, metadata
+from ensemble.store.files.by_index import METRIC_VALUES
+from ensemble.store.files.cheap_cache import CHEAP_CURVES
 from ensemble.store.location import Location
 from ensemble.store.reading.inspection import Inspection, surveyed
+from ensemble.store.resuming import NO_SHEAR_VISCOSITY, shapes_of
 from fem.nonlinear.settings import STATES
 
-_PRIVATE = ("coordinates", "cases", "specimens")
+_PRIVATE = ("coordinates", "cases", "specimens", "metrics")
+_UNLISTED = ("checksums", "cpu_time")
 _RENAMED_FOR_CASE_BY = {name for name, each in layout.MEASURED_RESULTS.items() if each.since > 2}
 """Variables that leave their name to a --case-by, which had it first."""
 
@@ -36,8 +41,11 @@ class Contents:
             found = self._inspection.rows.status_damage
         self._metadata = self._inspection.metadata
         self.is_measured = self._metadata.is_measured
-        self.campaign = self._metadata.campaign
-        """A measured store's holds only its name."""
+        self.variables = list(self._metadata.results)
+        """The variables of each realization that this store holds."""
+        self.metric_names = list(self._metadata.metrics)
+        """Those of [metrics], whose values it holds."""
+        self._metric_values: dict[tuple[str, int], dict[int, float]] = {}
         self.status: np.ndarray = self._inspection.rows.status
         if not all(each.is_harmless for each in found):
             self._inspection.refuse(found)
@@ -46,6 +54,22 @@ class Contents:
             warn(f"{advice}. Statistics are not affected", stacklevel=3)
         if self.is_measured:
             self._stored.load()  # the next import writes every array anew
+
+    @cached_property
+    def campaign(self) -> Campaign:
+        """It numbers its cases as the store does, and needs no file. Its code is not trusted.
+
+        A measured store's holds only its name.
+        """
+        if self.is_measured:
+            return self._metadata.campaign
+        ordered = with_case_order(self._metadata.campaign, [case.values for case in self.cases])
+        return attached(ordered, shapes=shapes_of(self.cases))
+
+    @property
+    def older_physics(self) -> str:
+        """How its solves differ from those of a new store of its campaign. It is empty if not."""
+        return NO_SHEAR_VISCOSITY if self._metadata.lacks_shear_viscosity else ""
 
     @cached_property
     def _stored(self) -> xr.Dataset:
@@ -65,7 +89,7 @@ class Contents:
     @property
     def lacks(self) -> str:
         """What an older format did not keep, and how to get it. It is empty if nothing."""
-        if self._metadata.attrs.get(layout.FIRST_FORMAT_KEY, self._metadata.version) >= 3:
+        if self._metadata.first_version >= 3:
             return ""
         if self.is_measured:
             return (
@@ -119,11 +143,35 @@ class Contents:
             return self._stored[name].values[case, rows]
         if name not in self._metadata.results:
             variable = (layout.MEASURED_RESULTS | layout.RESULTS)[name]
-            inner = [{"step": steps, "state": len(STATES)}.get(dim, 0) for dim in variable.dims[2:]]
+            sizes = {"step": steps, "state": len(STATES), "component": len(layout.COMPONENTS)}
+            inner = [sizes.get(dim, 0) for dim in variable.dims[2:]]
             return layout.blank((len(rows), *inner), variable.dtype)
         values, damage = self._inspection.rows.read(name, case, rows)
         self._inspection.refuse(damage)
         return values[:, :steps] if "step" in layout.RESULTS[name].dims else values
+
+    def has(self, name: str) -> bool:
+        return name in self.variables
+
+    def kept_metric(self, name: str, case: int) -> dict[int, float]:
+        """The values that have been computed of one of `metric_names`, by realization."""
+        if (name, case) not in self._metric_values:
+            code = self._metadata.metrics[name]
+            self._metric_values[name, case] = METRIC_VALUES.read(self.location, case, code)
+        return self._metric_values[name, case]
+
+    def metric_values(self, name: str, case: int, rows: np.ndarray) -> np.ndarray:
+        """One of `metric_names`, with no code run. It is NaN where a specimen has none."""
+        kept, wanted = self.kept_metric(name, case), np.asarray(rows, int).tolist()
+        if lacking := sum(
+            row not in kept and self.status[case, row] == layout.OK for row in wanted
+        ):
+            warn(
+                f"metrics.{name} has not been computed for {lacking} finished realizations of case "
+                f"{case}, which its statistics leave out; run the campaign again to compute it",
+                self.location.name,
+            )
+        return np.array([kept.get(row, np.nan) for row in wanted], float)
 
     def finished(self, case: int) -> np.ndarray:
         return np.flatnonzero(self.status[case] == layout.OK)
@@ -133,7 +181,7 @@ class Contents:
 
     def cheap_curves(self, case: int, model: str) -> dict[int, np.ndarray]:
         """A cheap model's kept curves, by specimen index."""
-        return cheap_cache.cheap_curves(self.location, case, model)
+        return CHEAP_CURVES.read(self.location, case, model)
 
     def measurement(self, case: int, row: int) -> measured.Measurement:
         """A measured specimen, with its raw rows."""
@@ -180,7 +228,7 @@ def _as_dataset(inspection: Inspection) -> xr.Dataset:
     described, variables = inspection.metadata, {}
     for name, array in described.arrays.items():
         values: Any
-        if name == "checksums":
+        if name in _UNLISTED:
             continue
         if name == "status":
             values = inspection.rows.status

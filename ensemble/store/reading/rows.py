@@ -98,7 +98,7 @@ class Rows:
     ) -> tuple[np.ndarray, list[Damage]]:
         found = np.array([layout.checksum(row) for row in values], "u4")
         expected, damage = found.copy(), []
-        column, length = list(self._metadata.results).index(name), self._arrays["checksums"].chunks
+        column, length = self._metadata.columns[name], self._arrays["checksums"].chunks
         for block, part in self.blocks("checksums", rows):
             sums, faults = self.checksums(case, block)
             damage += damage_in("checksums", faults, case, part)

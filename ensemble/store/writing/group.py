@@ -128,9 +128,11 @@ class Group:
         self.arrays[name] = array
         return array
 
-    def require_results(self, results: Mapping[str, Variable]) -> None:
+    def require_results(
+        self, results: Mapping[str, Variable], features: Collection[str] = ()
+    ) -> None:
         self._results, self.sizes["checked"] = results, len(results)
-        for name, variable in results.items():
+        for name, variable in layout.of_version(results, layout.FORMAT_VERSION, features).items():
             self.require(name, variable)
         flags = {
             "flag_values": list(range(len(layout.STATUSES))),
@@ -165,8 +167,8 @@ class Group:
         sums = np.zeros((len(rows), len(self._results)), "u4")
         blocks = {"checksums": sums}
         for column, (name, variable) in enumerate(self._results.items()):
-            array = self.arrays[name]
-            if array.size:
+            array = self.arrays.get(name)
+            if array is not None and array.size:
                 block = [_padded(r.values.get(name), array.shape[2:], variable) for r in records]
                 sums[:, column] = list(map(layout.checksum, block))
                 blocks[name] = np.array(block)

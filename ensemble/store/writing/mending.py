@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ensemble.campaign import geometry
-from ensemble.campaign.campaign import Campaign, fixed
+from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
+from ensemble.campaign.plan import make_case
 from ensemble.store import layout
 from ensemble.store.damage import CORRUPTED, EMPTY, Damage, DamagedStore, summary, warn
 from ensemble.store.reading.inspection import Inspection
@@ -23,10 +24,10 @@ def stored_cases(stored: Inspection, campaign: Campaign) -> list[Case]:
     cases, records = [], stored.cases.records
     for index, swept in enumerate(values):
         if (case := stored.cases.case(index)) is None:
-            settings = fixed(campaign, swept)
-            case = Case(swept, settings, geometry.build(geometry.recipe(settings)))
+            case = make_case(campaign, swept)
             is_same = (
                 records[index]["mesh"] == case.geometry.digest
+                and records[index].get("tool") == (case.tool_surface and case.tool_surface.digest)
                 if records
                 else _fits(case.geometry, stored, index)
                 and stored.fits_stored_material(index, case)
@@ -34,7 +35,7 @@ def stored_cases(stored: Inspection, campaign: Campaign) -> list[Case]:
             if not is_same:
                 raise DamagedStore(
                     f"{name}: has lost the mesh of case {index}, and the campaign now gives "
-                    "another; restore mesh.file, or write to a new store"
+                    "another; restore mesh.file and any tool.file, or write to a new store"
                 )
         cases.append(case)
     return cases
@@ -78,4 +79,4 @@ def _fits(mesh: geometry.Geometry, stored: Inspection, index: int) -> bool:
         mesh.cells if cells is None else np.vstack([cells, mesh.cells[len(cells) :]]),
         mesh.fields if fields is None else fields,
     )
-    return left == mesh
+    return left.digest == mesh.digest

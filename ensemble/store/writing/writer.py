@@ -5,21 +5,27 @@ Concurrent writes to one Zarr chunk lose data, so workers never write.
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ensemble.campaign.campaign import as_tables
+from ensemble.campaign.attachments import own_metrics, with_files
+from ensemble.campaign.campaign import Campaign, as_tables, attached, with_case_order
 from ensemble.campaign.case import Case, show
+from ensemble.campaign.geometry import Geometry, ToolSurface
 from ensemble.campaign.plan import Plan, uncertain_keys
+from ensemble.campaign.sources import sha256
 from ensemble.store import layout
 from ensemble.store.compatibility import described_campaign, merged_cases, require_same_physics
 from ensemble.store.damage import Damage
-from ensemble.store.files import cheap_cache, metadata
+from ensemble.store.files import metadata, parts
+from ensemble.store.files.by_index import METRIC_VALUES
+from ensemble.store.files.cheap_cache import CHEAP_CURVES
 from ensemble.store.layout import Record
 from ensemble.store.location import Location
-from ensemble.store.reading.cases import ALONG_THE_PATH
+from ensemble.store.reading.cases import DERIVED
 from ensemble.store.reading.inspection import Inspection
 from ensemble.store.reading.reader import Contents
 from ensemble.store.writing import mending
@@ -39,6 +45,10 @@ class Writer:
         self.location, self._group = location, Group(location)
         self.cases, self.wanted = plan.cases, list(range(len(plan.cases)))
         """The store's number for each of the plan's cases."""
+        self._sources = dict(plan.campaign.attachments.sources)
+        self._metrics = {
+            name: each.fingerprint for name, each in own_metrics(plan.campaign).items()
+        }
         try:
             with self._group.writing():
                 self._prepare(plan, *self._stored(plan))
@@ -65,6 +75,10 @@ class Writer:
                     self._group.sync()
                 self._group.write_rows(case, group)
                 self.keep_cheap((case, record.cheap) for record in group if record.cheap)
+                for name in self._metrics:
+                    self.keep_metric(
+                        case, name, {r.index: r.metrics[name] for r in group if r.metrics}
+                    )
                 self._mark(case, rows, np.array([layout.STATUSES.index(r.status) for r in group]))
 
     def keep_cheap(self, solved: Iterable[tuple[int, tuple[str, dict[int, np.ndarray]]]]) -> None:
@@ -73,7 +87,11 @@ class Writer:
         for case, (model, curves) in solved:
             joined[case, model] |= curves
         for (case, model), curves in joined.items():
-            cheap_cache.keep_cheap_curves(self.location, case, model, curves)
+            CHEAP_CURVES.keep(self.location, case, model, curves)
+
+    def keep_metric(self, case: int, name: str, values: Mapping[int, float]) -> None:
+        """Values of one of [metrics], by realization."""
+        METRIC_VALUES.keep(self.location, case, self._metrics[name], values)
 
     def plan_for(self, case: int, count: int) -> None:
         with self._group.writing():
@@ -93,10 +111,11 @@ class Writer:
         require_same_physics(described.campaign, plan.campaign, name)
         stored = Inspection(described)
         found += stored.survey(thorough=True)
-        known = mending.stored_cases(stored, plan.campaign)
+        self._sources = {**described.campaign.attachments.sources, **self._sources}
+        known = mending.stored_cases(stored, attached(plan.campaign, sources=self._sources))
         self.cases, self.wanted = merged_cases(known, plan, name)
         try:
-            described_campaign(self._tables(plan, stored.rows.status.shape[1]))
+            self._whole_campaign(plan, stored.rows.status.shape[1])
         except InputError as error:
             raise InputError(f"{name}: with what it holds already, {error}") from None
         if found:
@@ -127,8 +146,8 @@ class Writer:
         description = self._description(plan)
         if stored and stored.metadata.version < layout.FORMAT_VERSION:
             self._add_checksums(stored)
-            if self.status.any():
-                description[layout.FIRST_FORMAT_KEY] = stored.metadata.version
+            if self.status.any() or stored.metadata.lacks_shear_viscosity:
+                description[layout.FIRST_FORMAT_KEY] = stored.metadata.first_version
         group.publish(description, before)
 
     def _lay_out(self, plan: Plan) -> None:
@@ -150,20 +169,35 @@ class Writer:
             "counter": layout.COUNTERS,
             "state": STATES,
             "input": uncertain_keys(plan.campaign),
+            "component": layout.COMPONENTS,
         }
+        if "foams" in self._features:
+            labels["foam"] = list(plan.campaign.materials)
         for name, values in labels.items():
             group.write_labels(name, name, values)
-        for key, values in plan.campaign.sweep.items():
-            is_number = isinstance(values[0], int | float)
+        for key in plan.campaign.sweep:
             column = [case.values[key] for case in self.cases]
+            is_number = all(isinstance(value, int | float) for value in column)
             group.write_labels(key, "case", np.array(column) if is_number else [*map(show, column)])
-        group.require_results(layout.RESULTS)
+        group.require_results(layout.RESULTS, self._features)
+
+    @property
+    def _features(self) -> list[str]:
+        has = {
+            "foams": any(case.settings.materials for case in self.cases),
+            "tool": any(case.has_tool for case in self.cases),
+            "max_force": any(case.settings.loading.max_force for case in self.cases),
+        }
+        return [feature for feature, is_had in has.items() if is_had]
 
     def _write_cases(self, stored: Inspection | None, found: list[Damage]) -> None:
         texts = [json.dumps(case.values) for case in self.cases]
         self._group.write_column("swept_values", layout.CASES["swept_values"], texts)
         damaged = {damage.case for damage in found}
+        held = layout.of_version(layout.CASES, layout.FORMAT_VERSION, self._features)
         for name, value_of in _CASE_VALUES.items():
+            if name not in held:
+                continue
             array, whole = self._group.require(name, layout.CASES[name]), 0
             if stored and stored.metadata.version > 1 and name in stored.metadata.arrays:
                 shape = stored.metadata.arrays[name].shape
@@ -173,7 +207,7 @@ class Writer:
                     self._group.write_case(name, layout.CASES[name], index, value_of(case))
 
     def _add_checksums(self, stored: Inspection) -> None:
-        """Format 1 has none, and format 2 none of the newer variables, which are blank."""
+        """Format 1 has none, and later ones none of the newer variables, which are blank."""
         for case in range(stored.cases.count):
             ended = np.flatnonzero(self.status[case] != layout.PENDING)
             sums = np.zeros((len(ended), len(layout.RESULTS)), "u4")
@@ -184,26 +218,45 @@ class Writer:
             if len(ended):
                 self._group.arrays["checksums"].oindex[case, ended] = sums
 
-    def _tables(self, plan: Plan, length: int) -> dict[str, Any]:
+    def _whole_campaign(self, plan: Plan, length: int) -> Campaign:
         """The campaign with all its extensions. `length` is the realizations stored so far."""
-        whole = as_tables(plan.campaign)
-        whole["realizations"] = max(length, plan.campaign.realizations)
-        for key in whole["sweep"]:
+        tables = as_tables(plan.campaign)
+        tables["realizations"] = max(length, plan.campaign.realizations)
+        for key in tables["sweep"]:
             values = {repr(case.values[key]): case.values[key] for case in self.cases}
-            whole["sweep"][key] = list(values.values())
-        return whole
+            tables["sweep"][key] = list(values.values())
+        whole = with_files(attached(described_campaign(tables), sources=self._sources))
+        ordered = with_case_order(whole, [case.values for case in self.cases])
+        return ordered.model_copy(update={"sweep": tables["sweep"]})  # with any twins of format 1
 
     def _description(self, plan: Plan) -> dict[str, Any]:
-        whole = self._tables(plan, self.status.shape[1])
-        cases = [
-            {"values": case.values, "mesh": case.geometry.digest, "notes": case.geometry.notes}
-            for case in self.cases
-        ]
-        return {
-            "campaign": json.dumps(whole),
-            "cases": json.dumps(cases),
-            "coordinates": " ".join(["displacement", "snapshot_displacement", *whole["sweep"]]),
+        whole, keep = self._whole_campaign(plan, self.status.shape[1]), cache(self._keep_part)
+        cases = []
+        for case in self.cases:
+            mesh, tool = case.geometry, case.tool_surface
+            record = {"values": case.values, "mesh": mesh.digest, "notes": mesh.notes}
+            optional = {"file_hash": mesh.file_hash, "tool": tool and tool.digest}
+            optional["part"] = keep(mesh.undivided, tool) if parts.is_needed(case) else None
+            cases.append(record | {key: value for key, value in optional.items() if value})
+        sources = {
+            file: {"sha256": sha256(source.text), "text": source.text}
+            for file, source in whole.attachments.sources.items()
         }
+        return {
+            "campaign": json.dumps(as_tables(whole)),
+            "cases": json.dumps(cases),
+            "coordinates": " ".join(["displacement", "snapshot_displacement", *whole.sweep]),
+            "sources": json.dumps(sources),
+            "metrics": json.dumps(self._metrics),
+            layout.FEATURES_KEY: " ".join(self._features),
+        }
+
+    def _keep_part(self, mesh: Geometry, tool: ToolSurface | None) -> str:
+        file, content = parts.pack(mesh, tool)
+        if not self.location.has(file):
+            self.location.put(file, content)
+            self.location.sync(parts.FOLDER)
+        return file
 
 
 def _mesh_fields(case: Case) -> list[np.ndarray]:
@@ -211,7 +264,7 @@ def _mesh_fields(case: Case) -> list[np.ndarray]:
     return [case.geometry.fields.get(name, absent) for name in FIELD_PARAMETERS]
 
 
-_CASE_VALUES: dict[str, Any] = ALONG_THE_PATH | {
+_CASE_VALUES: dict[str, Any] = DERIVED | {
     "points": lambda case: case.geometry.points,
     "triangles": lambda case: case.geometry.cells,
     "mesh_fields": _mesh_fields,
