@@ -27,7 +27,7 @@ INDENTATION = ("force_at_1R", "force_at_2R", "force_at_3R", "largest_drop", "res
 SHARED = ("peak_force", "absorbed_energy", "hysteresis", "densified_area")
 LAB = tuple(lab_metrics.names())
 LATERAL = tuple(lab_metrics.lateral_names())
-CYCLES = (*cycle_metrics.names([1]), cycle_metrics.HOLD)
+CYCLES = (*cycle_metrics.names([1]), cycle_metrics.HOLD, cycle_metrics.HOLD_DURATION)
 IMPACT = ("peak_g", "impact_strain", "bottoms_out")
 INSTABILITY = ("first_instability_load", "first_instability_displacement", "band_count")
 OF_A_PART = ("peak_travel", "peak_pressure", "contact_area", "largest_strain")
@@ -192,7 +192,8 @@ def _measure(
         _between_platens(found, x, f, definition, noise)
     _lateral(found, x / definition.height, lateral_strain, definition)
     _cycles(found, displacement, force, definition)
-    _impact(found, x, f, definition)
+    deepest = impact.deepest_loading(displacement)
+    _impact(found, displacement[deepest], force[:, deepest], definition)
     return found
 
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import crushband
 from crushband._cli import output
-from crushband._cli.columns import print_columns, print_wrapped
+from crushband._cli.cushion import cushion
 from crushband._cli.output import Depths, Drop, Format, Level, Store, Strains, Window, tell
 
 _SIZE = (7.5, 4.8)
@@ -123,31 +123,6 @@ def report(
     """Write a self-contained HTML report."""
     results = output.open_store(store, window, drop_threshold, strains=strain)
     crushband.report(results, out, against=against)
-    tell(f"wrote {out}")
-
-
-def cushion(
-    store: Store,
-    drop: Annotated[str, Option(help="The height of the fall, such as 760mm or 30in.")],
-    out: Annotated[Path, Option(help="A .png, .pdf, .svg or .csv file.")] = Path("cushion.png"),
-    thickness: Annotated[
-        str | None, Option(help="Of the pad, such as 50mm. [default: the specimens' height]")
-    ] = None,
-    level: Level = 0.95,
-) -> None:
-    """Draw or tabulate cushion curves: a drop's peak g against the static stress."""
-    from ensemble.analysis.estimates.cushion import best_loadings, said_once
-    from ensemble.analysis.results import samples_of
-    from ensemble.analysis.summaries.result_notes import result_warnings
-    from ensemble.notes import show
-    from ensemble.report.cushion import cushion as cushion_curves
-
-    results = crushband.open(store)
-    found = cushion_curves(results, drop, out, thickness=thickness, level=level)
-    print_columns(*best_loadings(found))
-    for note in said_once(found, "note"):
-        print_wrapped(note)
-    show(result_warnings(samples_of(results), of_the_drop=False))
     tell(f"wrote {out}")
 
 

@@ -142,7 +142,7 @@ def export(
 ) -> None:
     """Write curves, metrics or fields for other programs."""
     from ensemble.analysis.results import contents_of, require_simulated
-    from ensemble.analysis.summaries import tables
+    from ensemble.analysis.summaries import draws, tables
     from ensemble.export import save_all_fields, save_csv
     from ensemble.notes import Note, show
 
@@ -159,6 +159,8 @@ def export(
             show([Note(lacks)])
     if metrics:
         save_csv([results.metrics()], metrics)
+    if curves or metrics:
+        show(map(Note, draws.split_notes(contents_of(results))))
     if fields and not save_all_fields(contents_of(results), fields):
         raise crushband.InputError("--fields: no snapshot is stored; use `crushband replay`")
     tell("wrote " + ", ".join(str(path) for path in (curves, metrics, fields) if path))

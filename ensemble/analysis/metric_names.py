@@ -38,7 +38,7 @@ def occasional_names(samples: Sequence[Sample], every_cycle: bool = False) -> li
     """The metrics that are listed only where some case has them."""
     cycles = cycles_of(samples) if every_cycle else cycles_of(samples, _CYCLES_LISTED)
     names = [*metrics.IMPACT, "mass", *lab_metrics.lateral_names(samples[0].definition.strains)]
-    names += [*cycle_metrics.names(cycles), cycle_metrics.HOLD]
+    names += [*cycle_metrics.names(cycles), cycle_metrics.HOLD, cycle_metrics.HOLD_DURATION]
     return [name for name in names if any(name in each.metrics.values for each in samples)]
 
 
@@ -55,6 +55,8 @@ def chosen_names(samples: Sequence[Sample], only: Sequence[str]) -> list[str]:
     """Those that were asked for, or else all that are listed."""
     if not only:
         return metric_names(samples)
+    if cycle_metrics.HOLD in only:  # it means nothing without the hold's length
+        only = [*only, cycle_metrics.HOLD_DURATION]
     return [name for name in metric_names(samples, every_cycle=True) if name in only]
 
 

@@ -40,6 +40,7 @@ _METRICS = {
     "impact_strain": ("strain reached in the drop", "share"),
     "bottoms_out": ("probability of bottoming out", "share"),
     "mass": ("mass", "mass"),
+    "hold_duration": ("length of the hold", "time"),
 }
 _OF_A_CYCLE = {
     "peak_stress": ("peak stress", "stress"),
@@ -115,6 +116,7 @@ def quantity(metric: str, case: Case, statistic: str | None = None) -> Quantity:
         "energy": {"mm": "mJ", "m": "J"}.get(length, f"N·{length}"),
         "extent": length + ("³" if is_solid else "²"),
         "stress": stress,
+        "time": "s",
         "deceleration": "g",
         "mass": "grams",
         "energy density": _ENERGY_DENSITIES.get(stress, stress),

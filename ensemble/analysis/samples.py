@@ -54,7 +54,7 @@ class MetricOptions:
         if not all(depth > 0 for depth in self.depths):
             raise InputError("depths: each must be greater than 0")
         for strain in self.strains:
-            _strain("strains", strain)
+            _strain("strains", strain, True)
 
     def definition(self, case: Case) -> metrics.Definition:
         is_measured, height = isinstance(case, MeasuredCase), case.height
@@ -63,7 +63,10 @@ class MetricOptions:
             strains = plateau if is_measured else _default_window(case.material)
             window = strains and (height * strains[0], height * strains[1])
         elif is_measured or _is_percentage(self.window[0]):
-            plateau = (_number("window", self.window[0]), _strain("window", self.window[1]))
+            plateau = (
+                _number("window", self.window[0]),
+                _strain("window", self.window[1], quantities.is_tension(case)),
+            )
             window = (height * plateau[0], height * plateau[1])
         else:
             window = (_number("window", self.window[0]), _number("window", self.window[1]))
@@ -78,7 +81,7 @@ class MetricOptions:
             tuple(self.depths),
             case.stress_per_force,
             plateau,
-            tuple(_strain("strains", each) for each in self.strains),
+            tuple(_strain("strains", each, quantities.is_tension(case)) for each in self.strains),
             is_measured,
             quantities.is_tension(case),
             None if is_measured else _drop(case),
@@ -113,8 +116,8 @@ def _number(name: str, value: float | str) -> float:
     return round(found / 100, 12) if _is_percentage(value) else found
 
 
-def _strain(name: str, value: float | str) -> float:
-    if not 0 < (strain := _number(name, value)) < 1:
+def _strain(name: str, value: float | str, is_tension: bool) -> float:
+    if not 0 < (strain := _number(name, value)) < (math.inf if is_tension else 1):
         raise InputError(f"{name}: {value} is not a strain between 0 and 1; write 0.25 or 25%")
     return strain
 

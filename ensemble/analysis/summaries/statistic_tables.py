@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ensemble.analysis import quantities
+from ensemble.analysis.estimates.cushion import left_out_of_peak_g
 from ensemble.analysis.estimates.statistics import CONTROLLED, PAST_THE_END, UNKNOWNS_NOTE, Row
 from ensemble.analysis.metric_names import reading_order
 from ensemble.analysis.samples import Sample
@@ -76,6 +77,7 @@ def preamble(samples: Sequence[Sample]) -> list[str]:
     notes = _windows(samples)
     if any(sample.sense < 0 for sample in samples):
         notes.append("A pull's metrics are given as positive, as a tension test's are.")
+    notes += dict.fromkeys(left_out_of_peak_g(each) for each in samples if each.definition.drop)
     return [*notes, unknowns] if samples[0].has_unknowns else notes
 
 

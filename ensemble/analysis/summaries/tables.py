@@ -9,6 +9,7 @@ import xarray as xr
 from ensemble.analysis.estimates.statistics import swept
 from ensemble.analysis.metric_names import lab_names, metric_names, occasional_names
 from ensemble.analysis.samples import Sample
+from ensemble.analysis.summaries.draws import draw_columns
 from ensemble.campaign.plan import uncertain_keys
 from ensemble.store.layout import PENDING, STATUSES
 from ensemble.store.measured import History
@@ -60,8 +61,16 @@ def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
         if contents.is_measured:
             frame = frame.assign(specimen=contents.read("specimen", sample.number, rows))
         last = [name for name in newer + newest if name in frame]
-        frames.append(frame[[name for name in frame if name not in last] + last])
+        frames.append(
+            frame[[name for name in frame if name not in last] + last].assign(
+                **_draws(contents, sample.number, rows)
+            )
+        )
     return pd.concat(frames, ignore_index=True)
+
+
+def _draws(contents: Contents, number: int, rows: np.ndarray) -> dict[str, np.ndarray]:
+    return {} if contents.is_measured else draw_columns(contents.cases[number], rows)
 
 
 def band_table(band: xr.Dataset) -> pd.DataFrame:
@@ -140,4 +149,4 @@ def _table(
     }
     for name, values in further.items():
         columns[f"specimen_{name}" if name in columns else name] = values  # a --case-by has it
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | _draws(contents, number, rows))
