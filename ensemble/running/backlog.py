@@ -16,6 +16,7 @@ from ensemble.store.layout import OK, PENDING, Record
 from ensemble.store.location import Location, Unreachable
 from ensemble.store.writing.writer import Writer
 from uq import stopping
+from uq.errors import InputError
 
 
 class Backlog:
@@ -62,6 +63,8 @@ class Backlog:
                 self._unfinished[record.case] -= 1
                 self._advance(record.case)
         self.failed += sum(record.status != "ok" for record in results)
+        if problem := next((record.problem for record in results if record.problem), None):
+            raise InputError(problem)  # only now, so that the solves are kept
 
     def _realization(self, number: int, index: int) -> Realization:
         inputs = dict(zip(self._keys, self._plan.inputs[index].tolist(), strict=True))
@@ -72,7 +75,8 @@ class Backlog:
 
     def _is_due(self, case: int, start: int, stop: int) -> np.ndarray:
         status = self._writer.status[case, start:stop]
-        return status != OK if self._retry else status == PENDING
+        is_lacking = status != OK if self._retry else status == PENDING
+        return is_lacking & self._plan.is_chosen[start:stop]
 
     def _advance(self, case: int) -> None:
         stages = self._stages[case]

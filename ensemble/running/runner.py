@@ -13,6 +13,7 @@ from ensemble.analysis.estimates.precision import check_precision
 from ensemble.analysis.results import Results
 from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.plan import Plan, make_plan
+from ensemble.running import own_functions
 from ensemble.running.backlog import Backlog, stopping_if_unwritable
 from ensemble.running.cluster import clients
 from ensemble.running.cluster.resources import Resources
@@ -25,6 +26,7 @@ from ensemble.running.worker.precompile import kind_of, warm
 from ensemble.running.worker.realization import Realization, UnfitWorker, solve_realization
 from ensemble.store.layout import Record
 from ensemble.store.location import Location
+from ensemble.store.resuming import as_resumed
 from ensemble.store.writing.writer import Writer
 from uq.errors import InputError
 
@@ -63,6 +65,7 @@ def require_campaign(campaign: object) -> None:
 def checked_plan(campaign: Campaign) -> Plan:
     plan = make_plan(campaign)
     check_precision(plan)
+    own_functions.try_out(plan)
     return plan
 
 
@@ -87,7 +90,8 @@ def begin(
     """Check the campaign, and create or resume its store. The caller closes the writer."""
     clients.stop_if_importing_main()
     require_campaign(campaign)
-    plan, location = planner(campaign), Location(store)
+    location = Location(store)
+    plan = planner(as_resumed(campaign, location))
     with stopping_if_unwritable(location):
         return plan, Writer(location, plan)
 
@@ -106,6 +110,7 @@ def complete(
     with noting_stop_requests() as signals, resources.held(memory, most) as held:
         with stopping_if_unwritable(writer.location):
             _fill_cheap_cache(plan, writer, held, progress)
+            own_functions.fill_in(plan, writer)
             backlog = Backlog(plan, writer, retry_failed)
         if not backlog.total:
             return
