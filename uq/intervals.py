@@ -120,6 +120,11 @@ def quantile(values: np.ndarray, share: float, level: float = 0.95) -> Estimate:
     return Estimate(center, float(ordered[low]), float(ordered[high + 1]))
 
 
+def quantile_size(share: float, level: float) -> int:
+    """How many values give a quantile's interval both of its ends."""
+    return tolerance_size(max(share, 1 - share), (1 + level) / 2)
+
+
 def probability(happened: np.ndarray, level: float = 0.95) -> Estimate:
     """The share of true values, with the exact Clopper-Pearson interval."""
     count, hits, tail = len(happened), int(np.sum(happened)), (1 - level) / 2

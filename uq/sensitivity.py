@@ -27,11 +27,13 @@ class Indices(NamedTuple):
     error: np.ndarray
     """The leave-one-out mean square error."""
     degree: np.ndarray
+    of_groups: np.ndarray
+    """The total index of each group of inputs."""
 
     @classmethod
-    def blank(cls, outputs: int, inputs: int) -> "Indices":
+    def blank(cls, outputs: int, inputs: int, groups: int = 0) -> "Indices":
         shapes = [(3, outputs, inputs), (3, outputs, inputs), (3, outputs), (outputs,), (outputs,)]
-        return cls(*(np.full(shape, np.nan) for shape in shapes))
+        return cls(*(np.full(shape, np.nan) for shape in [*shapes, (3, outputs, groups)]))
 
 
 class _Fit(NamedTuple):
@@ -52,15 +54,16 @@ def sobol_indices(
     outputs: np.ndarray,
     level: float = 0.95,
     noise: np.ndarray | float = 0.0,
+    groups: Sequence[Sequence[int]] = (),
 ) -> Indices:
     """`inputs` has a column for each chaospy distribution, and `outputs` a column for each output.
 
     Each output gets the degree and the order of interaction with the least leave-one-out error,
     inflated by the coefficients' variance (Chapelle, Vapnik and Bengio, 2002). An output whose sd
-    is within its `noise` counts as constant.
+    is within its `noise` counts as constant. Each of `groups` lists the columns of some inputs.
     """
     count, width = inputs.shape
-    result = Indices.blank(outputs.shape[1], width)
+    result = Indices.blank(outputs.shape[1], width, len(groups))
     spread = outputs.std(axis=0, ddof=1)
     varies = spread > np.maximum(noise, 1e-9 * np.abs(outputs).max(axis=0))
     scaled = (outputs - outputs.mean(axis=0)) / np.where(varies, spread, 1)
@@ -84,8 +87,9 @@ def sobol_indices(
             result.degree[column] = powers.sum(axis=1).max()
             fits[column] = _Fit(powers, q, inverse)
     for column, fit in fits.items():
-        shares = _shares(fit, scaled[:, column], level)
-        result.first[:, column], result.total[:, column] = shares[:, :width], shares[:, width:-1]
+        shares = _shares(fit, scaled[:, column], level, groups)
+        parts = np.split(shares[:, :-1], [width, 2 * width], axis=1)
+        result.first[:, column], result.total[:, column], result.of_groups[:, column] = parts
         result.unexplained[:, column] = shares[:, -1]
     return result
 
@@ -128,13 +132,18 @@ def _bases(width: int, most_terms: int) -> Iterator[np.ndarray]:
             yield np.array(terms)
 
 
-def _shares(fit: _Fit, output: np.ndarray, level: float) -> np.ndarray:
-    """(estimate, lower, upper) of the first-order, total and unexplained shares.
+def _shares(
+    fit: _Fit, output: np.ndarray, level: float, groups: Sequence[Sequence[int]]
+) -> np.ndarray:
+    """(estimate, lower, upper) of the first-order, total, groups' and unexplained shares.
 
     The bounds come from draws of the noise's variance, and of the coefficients given that.
     """
     involved = fit.powers[1:] > 0
-    members = np.hstack([involved & (involved.sum(axis=1, keepdims=True) == 1), involved])
+    alone = involved & (involved.sum(axis=1, keepdims=True) == 1)
+    members = np.column_stack(
+        [alone, involved, *(involved[:, list(g)].any(axis=1) for g in groups)]
+    )
     count, projection = len(output), fit.q.T @ output
     coefficients, residuals = fit.inverse[1:] @ projection, output - fit.q @ projection
     freedom = float(count - len(fit.powers))

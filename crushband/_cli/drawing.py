@@ -56,11 +56,15 @@ def bands(
 def plot(
     store: Store,
     metric: Annotated[
-        str | None, Option(help="[default: plateau_slope, or plateau_stress if measured]")
+        str | None,
+        Option(help="[default: plateau_slope; plateau_stress if measured; peak_force if indented]"),
     ] = None,
-    statistic: Annotated[str, Option(help="mean, sd, cv, median, …")] = "mean",
+    statistic: Annotated[str, Option(help="mean, sd, cv, median, q0.01, …")] = "mean",
     x: Annotated[str | None, Option(help="The swept key along the axis.")] = None,
     heat_map: Annotated[bool, Option("--map", help="A heat map over two swept keys.")] = False,
+    scaling_law: Annotated[
+        bool, Option("--scaling-law", help="Fit a power law, and print its exponents.")
+    ] = False,
     out: Annotated[Path, Option(help="A .png, .pdf or .svg file.")] = Path("plot.png"),
     level: Level = 0.95,
     window: Window = None,
@@ -69,19 +73,22 @@ def plot(
     strain: Strains = None,
 ) -> None:
     """Draw a metric's statistic against the swept keys."""
-    from ensemble.analysis.quantities import is_tension
-    from ensemble.analysis.results import contents_of
+    from ensemble.analysis.metric_names import default_metric
+    from ensemble.analysis.results import samples_of, scaling_of
     from ensemble.plots import canvas
 
     results = output.open_store(store, window, drop_threshold, depth, strain)
-    if metric is None and all(map(is_tension, contents_of(results).cases)):
-        metric = "modulus"
-    metric = metric or ("plateau_stress" if contents_of(results).is_measured else "plateau_slope")
+    metric = metric or default_metric(samples_of(results))
     (ax,) = canvas.panels(1, size=_SIZE)
     if heat_map:
         crushband.plot.heat_map(results, metric, statistic, level=level, ax=ax)
     else:
-        crushband.plot.trend(results, metric, statistic, x=x, level=level, ax=ax)
+        crushband.plot.trend(
+            results, metric, statistic, x=x, level=level, scaling_law=scaling_law, ax=ax
+        )
+    if scaling_law:
+        exponents = scaling_of(results, metric, statistic, level).dataset.drop_vars("note")
+        output.print_frame(exponents.to_dataframe().reset_index())
     canvas.save(ax, out)
     tell(f"wrote {out}")
 
@@ -94,19 +101,25 @@ def sensitivity(
         bool, Option("--along-curve", help="For the force at each step, not for metrics.")
     ] = False,
     out: Annotated[Path | None, Option(help="Also draw a .png, .pdf or .svg file.")] = None,
-    metric: Annotated[str, Option(help="The metric to draw.")] = "plateau_slope",
+    metric: Annotated[str | None, Option(help="The metric to draw. [default: as for plot]")] = None,
     case: Annotated[int, Option(help="The case to draw.")] = 0,
 ) -> None:
     """Print the Sobol indices of the uncertain inputs."""
-    from ensemble.analysis.estimates.sensitivity import as_table
+    from ensemble.analysis.estimates.sensitivity import as_table, foam_table
+    from ensemble.analysis.metric_names import default_metric
+    from ensemble.analysis.results import samples_of
     from ensemble.plots import canvas
 
     results = crushband.open(store)
     indices = results.sensitivity(level, along_curve=along_curve)
     if out:
+        metric = metric or default_metric(samples_of(results))
         (ax,) = canvas.panels(1, size=_SIZE)
         canvas.save(crushband.plot.sensitivity(indices, metric, case=case, ax=ax), out)
-    output.print_frame(as_table(indices, for_reading=style == Format.table), style)
+    output.print_frame(as_table(indices, style in (Format.table, Format.latex)), style)
+    if "foam" in indices.dims and style == Format.table and not along_curve:
+        print("\nEach foam's inputs together")
+        output.print_frame(foam_table(indices))
     output.show_notes(results)
 
 

@@ -19,9 +19,13 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    latex = "latex"
 
 
 Store = Annotated[str, typer.Argument(help="A store's folder or URL.")]
+Stores = Annotated[
+    list[str], typer.Argument(help="A store's folder or URL. Several are read as one sample.")
+]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")
 ]
@@ -54,7 +58,7 @@ def open_campaign(name: str, settings: list[str] | None) -> "crushband.Campaign"
 
 
 def open_store(
-    store: str,
+    store: str | list[str],
     window: tuple[str, str] | None,
     drop_threshold: float,
     depths: list[float] | None = None,
@@ -82,11 +86,14 @@ def show_notes(results: "Results") -> None:
 
 
 def print_frame(frame: "pd.DataFrame", style: Format = Format.table) -> None:
+    from ensemble.analysis.summaries import latex
     from ensemble.analysis.wording import number
     from ensemble.export import write_csv
 
     if style == Format.csv:
         write_csv([frame], sys.stdout)
+    elif style == Format.latex:
+        print(latex.of_frame(frame))
     elif style == Format.json:
         print(frame.to_json(orient="records", indent=1, double_precision=15))
     else:

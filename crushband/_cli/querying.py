@@ -8,7 +8,7 @@ from typer import Option
 import crushband
 from crushband._cli import output
 from crushband._cli.columns import print_columns, print_wrapped, table_width, terminal_width
-from crushband._cli.output import Depths, Drop, Format, Level, Store, Strains, Window, tell
+from crushband._cli.output import Depths, Drop, Format, Level, Store, Stores, Strains, Window, tell
 
 if TYPE_CHECKING:
     from ensemble.analysis.query import Query
@@ -19,10 +19,13 @@ _FAILURES_SHOWN = 20
 def print_status(results: "crushband.Results") -> None:
     from ensemble.analysis.results import contents_of
     from ensemble.analysis.summaries import tables
+    from ensemble.notes import Note, show
 
     if contents_of(results).is_measured:
         return _print_specimens(results)
     output.print_frame(results.status())
+    if older := contents_of(results).older_physics:
+        show([Note(older)])
     if len(failures := tables.failures(contents_of(results))):
         is_final = (failures["status"] == "self_contact").all()
         fix = "" if is_final else "; `crushband run --retry-failed` solves them again"
@@ -38,7 +41,7 @@ def _print_specimens(results: "crushband.Results") -> None:
     contents = contents_of(results)
     output.print_frame(
         results.status()
-        .drop(columns=["failed", "pending", "core_seconds"])
+        .drop(columns=["failed", "pending", "core_seconds", "wall_seconds"])
         .rename(columns={"finished": "specimens"})
     )
     print()
@@ -59,12 +62,12 @@ def _print_statistics(results: "crushband.Results", query: "Query", rows: list) 
     samples, (needed, optional) = samples_of(results), query.columns(rows)
     for count in range(len(optional), -1, -1):
         columns = needed + optional[:count]
-        if len(samples) > len({row["metric"] for row in rows}):
-            tables = list(statistic_tables.by_metric(samples, rows, columns))
-        else:
-            tables = list(statistic_tables.by_case(samples, rows, columns, in_words=False))
+        tables = query.tables(results, rows, columns)
         if all(table_width(each.header, each.rows) <= terminal_width() for each in tables):
             break
+    for headline in query.headlines(results, rows):
+        print_wrapped(headline)
+        print()
     print_wrapped(statistic_tables.brackets(query.level))
     for note in statistic_tables.preamble(samples):
         print_wrapped(note)
@@ -95,17 +98,23 @@ def status(store: Store, style: output.Formatted = Format.table) -> None:
 
 
 def stats(
-    store: Store,
+    stores: Stores,
     style: output.Formatted = Format.table,
     level: Level = 0.95,
     statistic: Annotated[
-        list[str] | None, Option(help="Only this one, such as q05 or b_basis. Repeatable.")
+        list[str] | None, Option(help="Only this one, such as sd, q0.01 or b_basis. Repeatable.")
     ] = None,
     metric: Annotated[list[str] | None, Option(help="Only this one. Repeatable.")] = None,
     exceed: Annotated[
         list[str] | None, Option(metavar="METRIC=VALUE", help="Add its probability. Repeatable.")
     ] = None,
     baseline: Annotated[int | None, Option(help="Add differences from this case.")] = None,
+    within: Annotated[
+        str | None,
+        Option(
+            metavar="10%", help="With --baseline: say whether each case is the same within this."
+        ),
+    ] = None,
     control_variates: output.Controlled = False,
     window: Window = None,
     drop_threshold: Drop = 0.05,
@@ -117,13 +126,15 @@ def stats(
 
     from ensemble.analysis.query import Query
 
-    results = output.open_store(store, window, drop_threshold, depth, strain)
-    query = Query(level, metric or (), statistic or (), exceed or (), baseline, control_variates)
-    rows = query.rows(results)
-    if style == Format.table:
-        _print_statistics(results, query, rows)
+    results = output.open_store(stores, window, drop_threshold, depth, strain)
+    chosen = (metric or (), statistic or (), exceed or ())
+    query = Query(level, *chosen, baseline, control_variates, within)
+    if style == Format.latex:
+        print(query.latex(results))
+    elif style == Format.table:
+        _print_statistics(results, query, query.rows(results))
     else:
-        output.print_frame(pd.DataFrame(rows), style)
+        output.print_frame(pd.DataFrame(query.rows(results)), style)
     output.show_notes(results)
 
 

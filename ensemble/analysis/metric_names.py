@@ -13,32 +13,44 @@ _CYCLES_LISTED = 20
 
 
 def lab_names(samples: Sequence[Sample]) -> list[str]:
-    if all(sample.case.radius for sample in samples):
+    if all(sample.definition.is_indented for sample in samples):
         return []
     return lab_metrics.names(samples[0].definition.strains)
 
 
 def metric_names(samples: Sequence[Sample], every_cycle: bool = False) -> list[str]:
     """The metrics of these cases' kinds of loading, in their standard order."""
-    if samples[0].is_measured:
-        others = [*metrics.COMPRESSION, "peak_force", "absorbed_energy"]
-        names = lab_names(samples) + others + occasional_names(samples, every_cycle)
-        if any(np.isfinite(each.read("area") * each.read("height")).any() for each in samples):
-            return names
-        return [name for name in names if not any(quantities.size_powers(name))]
-    is_indented = [bool(sample.case.radius) for sample in samples]
+    standard = _of_tests(samples) if samples[0].is_measured else _of_solves(samples)
+    names = standard + occasional_names(samples, every_cycle) + samples[0].user_names
+    if any(np.isfinite(np.multiply(*each.relative_sizes)).any() for each in samples):
+        return names
+    return [name for name in names if not any(quantities.size_powers(name))]
+
+
+def _of_tests(samples: Sequence[Sample]) -> list[str]:
+    return [*lab_names(samples), *metrics.COMPRESSION, "peak_force", "absorbed_energy"]
+
+
+def _of_solves(samples: Sequence[Sample]) -> list[str]:
+    is_indented = [sample.definition.is_indented for sample in samples]
     names = ["initial_stiffness"] if all(is_indented) else [*metrics.COMPRESSION]
     if any(is_indented):
-        names += metrics.INDENTATION
+        has_radius = any(sample.case.radius for sample in samples)
+        names += [name for name in metrics.INDENTATION if has_radius or not name.endswith("R")]
     names += [*metrics.SHARED, *(f"force_at_{depth:g}" for depth in samples[0].definition.depths)]
-    return names + lab_names(samples) + occasional_names(samples, every_cycle)
+    return names + lab_names(samples)
 
 
 def occasional_names(samples: Sequence[Sample], every_cycle: bool = False) -> list[str]:
     """The metrics that are listed only where some case has them."""
     cycles = cycles_of(samples) if every_cycle else cycles_of(samples, _CYCLES_LISTED)
     names = [*metrics.IMPACT, "mass", *lab_metrics.lateral_names(samples[0].definition.strains)]
-    names += [*cycle_metrics.names(cycles), cycle_metrics.HOLD, cycle_metrics.HOLD_DURATION]
+    names += [
+        *cycle_metrics.names(cycles),
+        *metrics.HOLDS,
+        *metrics.INSTABILITY,
+        *metrics.OF_A_PART,
+    ]
     return [name for name in names if any(name in each.metrics.values for each in samples)]
 
 
@@ -49,6 +61,15 @@ def cycles_of(samples: Sequence[Sample], most: int | None = None) -> list[int]:
         return cycles
     places = np.maximum(np.geomspace(1, len(cycles), most).round(), np.arange(1, most + 1))
     return [cycles[int(place) - 1] for place in places]
+
+
+def default_metric(samples: Sequence[Sample]) -> str:
+    """What to draw if none is named."""
+    if all(sample.definition.is_tension for sample in samples):
+        return "modulus"
+    if all(sample.definition.is_indented for sample in samples):
+        return "peak_travel" if "peak_travel" in samples[0].metrics.values else "peak_force"
+    return "plateau_stress" if samples[0].is_measured else "plateau_slope"
 
 
 def chosen_names(samples: Sequence[Sample], only: Sequence[str]) -> list[str]:
@@ -64,22 +85,34 @@ def require_metric(key: str, name: str, samples: Sequence[Sample]) -> None:
     """A metric that only some stores have is refused with the reason that this one lacks it."""
     if name in metric_names(samples, every_cycle=True):
         return
-    is_occasional = name in (*metrics.LATERAL, *metrics.IMPACT, "mass", cycle_metrics.HOLD)
-    if is_occasional or cycle_metrics.parts(name):
-        raise InputError(f"{key}: there is no {name}: {_why_not(name, samples[0])}")
+    if metrics.is_known(name) and (reason := _why_not(name, samples[0])):
+        raise InputError(f"{key}: there is no {name}: {reason}")
+    if match := metrics.AT_A_PLACE.fullmatch(name):
+        flag, keyword = ("depth", "depths") if match[1] == "force_at" else ("strain", "strains")
+        place = f"{float(match[2]):g}"
+        if not (samples[0].definition.is_indented and flag == "strain"):
+            raise InputError(
+                f"{key}: {name} is read only when asked for; add --{flag} {place}, or in Python "
+                f"open the store with {keyword}=[{place}], and name it {match[1]}_{place}"
+            )
     require_choice(key, name, metric_names(samples))
 
 
 def _why_not(name: str, sample: Sample) -> str:
     if sample.is_measured and name in metrics.IMPACT:
         return "`crushband cushion` gives a measured store's drops"
-    if sample.is_measured and name == "mass":
+    if sample.is_measured and name in ("mass", *metrics.INSTABILITY, *metrics.OF_A_PART):
         return "it is a metric of simulated specimens"
-    return sample.contents.lacks or sample.metrics.reason(name)
+    is_of_a_history = name in (*metrics.LATERAL, *metrics.HOLDS) or cycle_metrics.parts(name)
+    return (is_of_a_history and sample.contents.lacks) or sample.metrics.reason(name)
 
 
 def reading_order(samples: Sequence[Sample], every_cycle: bool = False) -> list[str]:
-    """A drop comes first. With real units, stress and strain come next."""
-    names = metric_names(samples, every_cycle)
-    first = [*metrics.IMPACT, "mass", *(lab_names(samples) if samples[0].case.units else [])]
+    """The user's own come first, and then a drop's and a part's. Then stress, if it is shown."""
+    names, in_stress = (
+        metric_names(samples, every_cycle),
+        quantities.shows_stress([samples[0].case]),
+    )
+    first = [*samples[0].user_names, *metrics.IMPACT, *metrics.OF_A_PART, "mass"]
+    first += lab_names(samples) if in_stress else []
     return list(dict.fromkeys([name for name in first if name in names] + names))

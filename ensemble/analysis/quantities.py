@@ -7,7 +7,7 @@ from ensemble.campaign.case import Case
 from ensemble.prose import capital
 from ensemble.store.measured import MeasuredCase
 from uq import cycle_metrics
-from uq.metrics import EVENTS
+from uq.metrics import AT_A_PLACE, EVENTS
 
 _METRICS = {
     "initial_stiffness": ("initial stiffness", "stiffness"),
@@ -41,6 +41,13 @@ _METRICS = {
     "bottoms_out": ("probability of bottoming out", "share"),
     "mass": ("mass", "mass"),
     "hold_duration": ("length of the hold", "time"),
+    "first_instability_load": ("load at the first instability", "force"),
+    "first_instability_displacement": ("displacement at the first instability", "length"),
+    "band_count": ("number of crush bands", "number"),
+    "peak_travel": ("travel at the largest force", "length"),
+    "peak_pressure": ("peak pressure", "stress"),
+    "contact_area": ("contact area", "area"),
+    "largest_strain": ("largest strain", "share"),
 }
 _OF_A_CYCLE = {
     "peak_stress": ("peak stress", "stress"),
@@ -84,6 +91,8 @@ def _described(metric: str) -> tuple[str, str]:
     if parts := cycle_metrics.parts(metric):
         words, kind = _OF_A_CYCLE[parts[0]]
         return f"{words} in cycle {parts[1]}", kind
+    if not AT_A_PLACE.fullmatch(metric):  # the user's own, whose unit is not known
+        return metric.replace("_", " "), "number"
     stem, _, place = metric.rpartition("_")
     if stem == "force_at":
         return f"force at a displacement of {place}", "force"
@@ -102,12 +111,12 @@ def quantity(metric: str, case: Case, statistic: str | None = None) -> Quantity:
     is_solid = kind == "extent" and case.geometry.dimensions == 3
     words = "densified volume" if is_solid else words
     if statistic and metric not in EVENTS:
-        words = f"{_STATISTICS.get(statistic, statistic)} {words}"
+        words = f"{_statistic_words(statistic)} {words}"
         kind = "share" if statistic == "cv" else kind
     if kind == "share":
         return Quantity(words, "%", 100.0)
-    if not case.units:
-        return Quantity(words, "")
+    if not case.units or kind in ("number", "time"):
+        return Quantity(words, "s" if kind == "time" else "")
     length, stress = case.units.length, case.units.stress
     units = {
         "force": "N",
@@ -115,8 +124,8 @@ def quantity(metric: str, case: Case, statistic: str | None = None) -> Quantity:
         "stiffness": f"N/{length}",
         "energy": {"mm": "mJ", "m": "J"}.get(length, f"N·{length}"),
         "extent": length + ("³" if is_solid else "²"),
+        "area": f"{length}²",
         "stress": stress,
-        "time": "s",
         "deceleration": "g",
         "mass": "grams",
         "energy density": _ENERGY_DENSITIES.get(stress, stress),
@@ -124,14 +133,35 @@ def quantity(metric: str, case: Case, statistic: str | None = None) -> Quantity:
     return Quantity(words, units[kind])
 
 
+def _statistic_words(statistic: str) -> str:
+    if statistic.startswith("q0."):
+        return f"{100 * float(statistic[1:]):g}% quantile of"
+    return _STATISTICS.get(statistic, statistic)
+
+
 def label(metric: str, case: Case, statistic: str | None = None) -> str:
     """Such as "Plateau stress (MPa)"."""
     return quantity(metric, case, statistic).label
 
 
+def has_tool(case: Case) -> bool:
+    return not isinstance(case, MeasuredCase) and case.has_tool
+
+
+def is_indented(case: Case) -> bool:
+    """Whether an indenter or a tool presses it, so that its force is no stress."""
+    return bool(case.radius) or has_tool(case)
+
+
+def is_part(case: Case) -> bool:
+    """Whether a tool or a shape of its own leaves it no one stress and strain."""
+    is_meshed = not isinstance(case, MeasuredCase) and case.settings.mesh.file
+    return bool(is_meshed) or is_indented(case)
+
+
 def shows_stress(cases: Sequence[Case]) -> bool:
-    """Compression in real units is read as stress against strain."""
-    return all(case.units and not case.radius for case in cases)
+    """A coupon in real units is read as stress against strain."""
+    return all(case.units and not is_part(case) for case in cases)
 
 
 def is_tension(case: Case) -> bool:
@@ -141,6 +171,7 @@ def is_tension(case: Case) -> bool:
 
 def curve_labels(cases: Sequence[Case]) -> tuple[str, str]:
     units, travel = cases[0].units, "Depth" if all(c.radius for c in cases) else "Displacement"
+    travel = "Travel" if all(is_part(c) and not c.radius for c in cases) else travel
     is_pulled = all(map(is_tension, cases))
     travel = "Extension" if is_pulled else travel
     if not units:

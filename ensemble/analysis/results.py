@@ -1,48 +1,67 @@
 """The results of a campaign: the object that users query."""
 
 import os
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ensemble.analysis.estimates import bands, statistics
+from ensemble.analysis.estimates import bands, contrasts, scaling, statistics
 from ensemble.analysis.estimates.cheap_specimens import wants_controls
 from ensemble.analysis.estimates.statistics import Row
 from ensemble.analysis.metric_names import chosen_names, require_metric
-from ensemble.analysis.samples import MetricOptions, Sample
+from ensemble.analysis.metric_options import MetricOptions
+from ensemble.analysis.pool import Pool
+from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries import overview, tables
 from ensemble.campaign.campaign import Campaign
+from ensemble.notes import emit
 from ensemble.store.location import Location
 from ensemble.store.reading.reader import Contents
-from uq.errors import InputError, require_share
+from uq.errors import InputError, require_choice, require_share
+from uq.metrics import EVENTS
 
 if TYPE_CHECKING:
     from ensemble.analysis.estimates.controls import Controls
+
+Store = str | os.PathLike[str]
 
 
 class Results:
     """A store as it stood when it was opened. Open it again to see a running campaign's progress.
 
-    The keywords redefine the metrics. `window` is the plateau's: two displacements, or two strains
-    if they are written as "20%" or the store is measured. `drop_threshold` is the fall that counts
-    as a limit load. `depths` are further displacements at which to report the force, and `strains`
-    further strains at which to report the stress and the energy.
+    A list of stores is read as one sample. They must have the same settings, and differ in their
+    seeds or in the values that they sweep.
+
+    `metrics` adds your own by name. Each is a function that takes one specimen's Dataset, with
+    `displacement`, `force`, `strain` and `stress` over `step`, and returns a number, or NaN.
+
+    The other keywords redefine our metrics. `window` is the plateau's: two displacements, or two
+    strains if they are written as "20%" or the store is measured. `drop_threshold` is the fall that
+    counts as a limit load. `depths` are further displacements at which to report the force, and
+    `strains` further strains at which to report the stress and the energy.
     """
 
     def __init__(
         self,
-        store: str | os.PathLike[str],
+        store: Store | Sequence[Store],
         *,
+        metrics: Mapping[str, Callable[[xr.Dataset], Any]] | None = None,
         window: Sequence[float | str] | None = None,
         drop_threshold: float = 0.05,
         depths: Sequence[float] = (),
         strains: Sequence[float | str] = (),
     ) -> None:
-        self._options = MetricOptions(window, drop_threshold, depths, strains)
-        self._contents = Contents(Location(store))
+        self._options = MetricOptions(window, drop_threshold, depths, strains, metrics or {})
+        paths = [store] if isinstance(store, str | os.PathLike) else list(store)
+        if not paths:
+            raise InputError("store: the list is empty; give at least one store")
+        stores = [Contents(Location(path)) for path in paths]
+        self._contents = Pool(stores) if len(stores) > 1 else stores[0]
 
     def __repr__(self) -> str:
         counts = self.status()[["finished", "failed", "pending"]].sum()
@@ -59,7 +78,13 @@ class Results:
 
     @property
     def dataset(self) -> xr.Dataset:
-        """The store's arrays, read lazily."""
+        """The store's arrays, read lazily, and always in this process.
+
+        They are Dask arrays, unless a Dask client is open: it would queue each read behind its
+        solves. `.chunk()` then hands them to that client.
+        """
+        if _has_a_client():
+            return self._contents.raw.copy()
         return self._contents.dataset
 
     def status(self) -> pd.DataFrame:
@@ -74,12 +99,22 @@ class Results:
         """A row for each stored point. A measured test gives one loading, or `all_cycles`."""
         return pd.concat(tables.curve_tables(self._contents, all_cycles), ignore_index=True)
 
-    def statistics(self, level: float = 0.95, *, control_variates: bool = False) -> xr.Dataset:
+    def statistics(
+        self,
+        level: float = 0.95,
+        *,
+        control_variates: bool = False,
+        quantiles: Sequence[float] = (),
+    ) -> xr.Dataset:
         """`estimate`, `lower`, `upper` and `n` over (each swept key…, `metric`, `statistic`).
 
-        `control_variates` adds `controlled_mean`, `controlled_sd` and so on beside the plain ones.
+        `quantiles=[0.01]` adds the statistic "q0.01". Where there are too few specimens for it, a
+        bound is infinite and `note` says how many it takes. `control_variates` adds
+        `controlled_mean`, `controlled_sd` and so on beside the plain ones.
         """
-        return self._as_dataset(statistic_rows(self, level, control_variates), level)
+        names = [statistics.quantile_name(share) for share in np.ravel(quantiles).tolist()]
+        rows = statistic_rows(self, level, control_variates, quantiles=names)
+        return self._as_dataset(rows, level)
 
     def exceedance(
         self, metric: str, threshold: float, level: float = 0.95, *, control_variates: bool = False
@@ -88,9 +123,45 @@ class Results:
         rows = exceedance_rows(self, metric, threshold, level, control_variates)
         return self._as_dataset(rows, level).squeeze(["metric", "statistic"])
 
-    def differences(self, baseline: int = 0, level: float = 0.95) -> xr.Dataset:
-        """Each case's mean minus that of case `baseline`, paired by realization."""
-        return self._as_dataset(difference_rows(self, baseline, level), level).squeeze("statistic")
+    def differences(
+        self, baseline: int = 0, level: float = 0.95, *, statistic: str = "mean"
+    ) -> xr.Dataset:
+        """Each case's mean minus that of case `baseline`, paired by realization.
+
+        With the `statistic` "sd" or "cv", it is each case's over the baseline's, as a ratio.
+        """
+        rows = difference_rows(self, baseline, level, statistic=statistic)
+        return self._as_dataset(rows, level).squeeze("statistic")
+
+    def equivalence(self, baseline: int, within: float | str, level: float = 0.95) -> xr.Dataset:
+        """Whether each case's means are those of case `baseline`, `within` a share such as "10%".
+
+        `estimate` is the difference as a share of the baseline's mean. `equivalent` is "yes" if its
+        whole interval is within the margin, "no" if none of it is, and otherwise "undecided".
+        `n_to_decide` is then about the number of specimens in each case that would decide.
+        """
+        rows = equivalence_rows(self, baseline, contrasts.margin_of(within), level)
+        return self._as_dataset(rows, level, ("equivalent", "n_to_decide")).squeeze("statistic")
+
+    def scaling_law(self, metric: str, statistic: str = "mean", level: float = 0.95) -> xr.Dataset:
+        """The exponent of a metric's statistic against each swept number, over `key`.
+
+        It has `estimate`, `lower`, `upper` and `n`, as `statistics` has. `misfit` is the largest
+        share by which a case departs from the law. If no power law fits, `fits` is false, and there
+        is a warning.
+        """
+        law = scaling_of(self, metric, statistic, level)
+        emit(law.notes, stacklevel=2)
+        return law.dataset
+
+    def latex(
+        self, metrics: Sequence[str] = (), statistics: Sequence[str] = (), level: float = 0.95
+    ) -> str:
+        """The tables of `crushband stats` as LaTeX, for some metrics and statistics or for all."""
+        from ensemble.analysis.query import Query  # which is built on this module
+
+        metrics, statistics = ([v] if isinstance(v, str) else v for v in (metrics, statistics))
+        return Query(level, metrics, statistics).latex(self)
 
     def band(
         self,
@@ -135,8 +206,16 @@ class Results:
         numbers = range(len(self._contents.cases))
         return [Sample(self._contents, number, self._options) for number in numbers]
 
-    def _as_dataset(self, rows: list[Row], level: float) -> xr.Dataset:
-        return statistics.as_dataset(rows, self._contents.swept_keys, level)
+    def _as_dataset(self, rows: list[Row], level: float, further: Sequence[str] = ()) -> xr.Dataset:
+        return statistics.as_dataset(rows, self._contents.swept_keys, level, further)
+
+
+def _has_a_client() -> bool:
+    if "distributed" not in sys.modules:
+        return False
+    import dask.config
+
+    return dask.config.get("scheduler", None) in ("dask.distributed", "distributed")
 
 
 def opened_like(results: Results, store: str | os.PathLike[str]) -> Results:
@@ -144,9 +223,8 @@ def opened_like(results: Results, store: str | os.PathLike[str]) -> Results:
     options, window = results._options, None
     if options.window is not None:
         window = [f"{100 * end:.10g}%" for end in samples_of(results)[0].definition.plateau_strains]
-    return Results(
-        store, window=window, drop_threshold=options.drop_threshold, strains=options.strains
-    )
+    kept: dict[str, Any] = {"drop_threshold": options.drop_threshold, "strains": options.strains}
+    return Results(store, metrics=options.functions, window=window, **kept)
 
 
 def contents_of(results: Results) -> Contents:
@@ -178,15 +256,21 @@ def _controls(results: Results) -> Iterator["Controls"]:
     from ensemble.analysis.estimates.controls import Controls
 
     require_simulated(results, "control_variates")
+    if isinstance(contents_of(results), Pool):
+        raise InputError("control_variates: are for one store at a time; leave them out to pool")
     return map(Controls, samples_of(results))
 
 
 def statistic_rows(
-    results: Results, level: float, control_variates: bool = False, only: Sequence[str] = ()
+    results: Results,
+    level: float,
+    control_variates: bool = False,
+    only: Sequence[str] = (),
+    quantiles: Sequence[str] = (),
 ) -> list[Row]:
     require_share("level", level)
     names = chosen_names(samples_of(results), only)
-    rows = statistics.summary_rows(samples_of(results), names, level)
+    rows = statistics.summary_rows(samples_of(results), names, level, quantiles)
     if is_controlled(results, control_variates):
         rows += [row for controls in _controls(results) for row in controls.rows(names, level)]
     return rows
@@ -204,13 +288,45 @@ def exceedance_rows(
 
 
 def difference_rows(
-    results: Results, baseline: int, level: float, only: Sequence[str] = ()
+    results: Results, baseline: int, level: float, only: Sequence[str] = (), statistic: str = "mean"
 ) -> list[Row]:
     require_share("level", level)
+    require_choice("statistic", statistic, ("mean", *contrasts.SPREADS))
     samples, reference = samples_of(results), sample_of(results, baseline, "baseline")
     names = chosen_names(samples, only)
+    if statistic != "mean":
+        return [
+            contrasts.ratio_row(sample, reference, name, statistic, level)
+            for sample in samples
+            for name in names
+            if name not in EVENTS
+        ]
     return [
         statistics.difference_row(sample, reference, name, level)
         for sample in samples
         for name in names
     ]
+
+
+def equivalence_rows(
+    results: Results, baseline: int, margin: float, level: float, only: Sequence[str] = ()
+) -> list[Row]:
+    require_share("level", level)
+    samples, reference = samples_of(results), sample_of(results, baseline, "baseline")
+    if len(samples) == 1:
+        raise InputError(
+            "within: there is one case, and so nothing to compare; import the lots into one store "
+            "with --case-by, or sweep a key"
+        )
+    names = chosen_names(samples, only)
+    return [
+        contrasts.equivalence_row(sample, reference, name, margin, level)
+        for sample in samples
+        for name in names
+    ]
+
+
+def scaling_of(results: Results, metric: str, statistic: str, level: float) -> scaling.Scaling:
+    require_share("level", level)
+    require_metric("metric", metric, samples_of(results))
+    return scaling.scaling_law(samples_of(results), metric, statistic, level)

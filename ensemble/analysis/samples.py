@@ -1,147 +1,75 @@
-"""Each case's finished specimens, and their metrics."""
+"""A sample: the finished specimens of one case, measured or simulated, behind one interface."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+import copy
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from ensemble.analysis import quantities, wording
+from ensemble.analysis import metric_sets, user_metrics, wording
+from ensemble.analysis.metric_options import MetricOptions, foam_masses
+from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
 from ensemble.campaign.density import KEY as DENSITY
-from ensemble.campaign.density import density_of, mass_density
+from ensemble.campaign.density import density_of
+from ensemble.campaign.keys import of_foam
 from ensemble.campaign.plan import uncertain_keys
-from ensemble.campaign.units import METRES
 from ensemble.notes import Note, Severity, emit
 from ensemble.store.damage import DamagedStore, StoreWarning
-from ensemble.store.measured import MeasuredCase, Measurement
+from ensemble.store.measured import History, Measurement
 from ensemble.store.reading.reader import Contents
-from fem.material.constants import Material
-from fem.material.uniform import UniformPath
-from fem.mesh.simplices import volumes
-from uq import cycle_metrics, lab_metrics, metrics
+from uq import cycle_metrics, metrics
 from uq.curves import first_loading
-from uq.errors import InputError, require_share
-from uq.impact import GRAVITY
+from uq.loops import cycle_rows
 from uq.metrics import Metrics
 from uq.sampling import REPLICATES
-from uq.unknowns import Split, row_of
+from uq.unknowns import PER_ROW, Split
 
-_SHORTEST_PLATEAU = 0.2
-
-
-@dataclass(frozen=True)
-class MetricOptions:
-    """What a user may change about the metrics without solving again."""
-
-    window: Sequence[float | str] | None = None
-    """Two displacements, or two strains if they are percentages or the curves are measured."""
-    drop_threshold: float = 0.05
-    depths: Sequence[float] = ()
-    strains: Sequence[float | str] = ()
-
-    def __post_init__(self) -> None:
-        require_share("drop_threshold", self.drop_threshold)
-        if self.window is not None:
-            ends = [_number("window", end) for end in self.window]
-            is_mixed = len({_is_percentage(end) for end in self.window}) > 1
-            if is_mixed or not (len(ends) == 2 and 0 <= ends[0] < ends[1]):
-                raise InputError(
-                    "window: give two rising displacements, such as 0.35 and 0.55, or two rising "
-                    "strains, such as 20% and 40%"
-                )
-        if not all(depth > 0 for depth in self.depths):
-            raise InputError("depths: each must be greater than 0")
-        for strain in self.strains:
-            _strain("strains", strain, True)
-
-    def definition(self, case: Case) -> metrics.Definition:
-        is_measured, height = isinstance(case, MeasuredCase), case.height
-        if self.window is None:
-            plateau = lab_metrics.PLATEAU_STRAINS
-            strains = plateau if is_measured else _default_window(case.material)
-            window = strains and (height * strains[0], height * strains[1])
-        elif is_measured or _is_percentage(self.window[0]):
-            plateau = (
-                _number("window", self.window[0]),
-                _strain("window", self.window[1], quantities.is_tension(case)),
-            )
-            window = (height * plateau[0], height * plateau[1])
-        else:
-            window = (_number("window", self.window[0]), _number("window", self.window[1]))
-            plateau = (window[0] / height, window[1] / height)
-        if is_measured and self.depths:
-            raise InputError("depths: measured curves are kept by strain; use --strain or strains")
-        return metrics.Definition(
-            height,
-            window,
-            self.drop_threshold,
-            case.radius,
-            tuple(self.depths),
-            case.stress_per_force,
-            plateau,
-            tuple(_strain("strains", each, quantities.is_tension(case)) for each in self.strains),
-            is_measured,
-            quantities.is_tension(case),
-            None if is_measured else _drop(case),
-            None if is_measured else _grams(case),
-        )
+_POINTS_AT_ONCE = 400_000
+_CASE_STRIDE = 2**32
 
 
-def _drop(case: Case) -> tuple[float, float] | None:
-    impact = case.settings.impact
-    return (impact.mass * GRAVITY, impact.height) if impact else None
-
-
-def _grams(case: Case) -> float | None:
-    if not (case.units and (density := mass_density(case.settings))):
-        return None
-    geometry = case.geometry
-    volume = volumes(geometry.points, geometry.cells).sum() * case.area / geometry.footprint
-    return float(1000 * density * volume * METRES[case.units.length] ** 3)
-
-
-def _is_percentage(value: float | str) -> bool:
-    return str(value).strip().endswith("%")
-
-
-def _number(name: str, value: float | str) -> float:
-    try:
-        found = float(str(value).strip().removesuffix("%"))
-    except ValueError:
-        found = math.nan
-    if math.isnan(found):
-        raise InputError(f"{name}: {value!r} is not a number; write 0.25 or 25%")
-    return round(found / 100, 12) if _is_percentage(value) else found
-
-
-def _strain(name: str, value: float | str, is_tension: bool) -> float:
-    if not 0 < (strain := _number(name, value)) < (math.inf if is_tension else 1):
-        raise InputError(f"{name}: {value} is not a strain between 0 and 1; write 0.25 or 25%")
-    return strain
-
-
-@lru_cache(maxsize=1024)
-def _default_window(material: Material) -> tuple[float, float] | None:
-    """A table read off a real foam may only rise, or merely waver, and still has a plateau."""
-    if material.skeleton:
-        return lab_metrics.PLATEAU_STRAINS
-    maxwell = UniformPath(material).maxwell()
-    if material.well and not (maxwell and maxwell.end - maxwell.start >= _SHORTEST_PLATEAU):
-        return lab_metrics.PLATEAU_STRAINS
-    return metrics.plateau_window(maxwell.start, maxwell.end) if maxwell else None
+def is_random(campaign: Campaign, case: Case) -> bool:
+    """Whether the specimens of a simulated case differ at all."""
+    disorders = filter(None, (foam.settings.heterogeneity for foam in case.each_foam))
+    has_disorder = any(each.sampler or any(each.cvs.values()) for each in disorders)
+    return bool(has_disorder or case.has_scatter or case.sample_rows or campaign.uncertain)
 
 
 class Sample:
-    """The finished specimens of one case, among its first `limit` realizations."""
+    """The finished specimens of one case, among its first `limit` realizations.
+
+    Calling it gives a `Simulated` or a `Measured`, which hold all that differs between the two.
+    Each array has a row for each of `rows`. Curves lie on the case's stations, with NaN where a
+    specimen did not go.
+    """
+
+    is_measured: bool
+    is_random = True
+    """Whether specimens differ at all. If not, one specimen is the population."""
+    is_mirrored = False
+    """Whether realizations 2k and 2k + 1 are an antithetic pair, as [scatter] draws them."""
+    has_unknowns = False
+    """Whether the specimens also differ by what a calibration does not know."""
+    sense = 1
+    """-1 for a simulated pull, whose stored values this makes positive."""
+    hold = 0.0
+    """The seconds that every specimen is held for."""
+    variables: frozenset[str] = frozenset()
+    """What the solver recorded, which for measured specimens is nothing."""
+
+    def __new__(cls, contents: Contents | None = None, *_: Any, **__: Any) -> "Sample":
+        if cls is Sample and contents is not None:
+            cls = Measured if contents.is_measured else Simulated
+        return object.__new__(cls)
 
     def __init__(
         self, contents: Contents, number: int, options: MetricOptions, limit: int | None = None
     ) -> None:
         self.contents, self.number, self.case = contents, number, contents.cases[number]
-        self._options, self.definition = options, options.definition(self.case)
-        self.is_measured = contents.is_measured
+        self.options, self.definition = options, options.definition(self.case)
         limit = limit or contents.status.shape[1]
         self.rows, failed = contents.finished(number), contents.failed(number)
         self.rows, self.failed = self.rows[self.rows < limit], failed[failed < limit]
@@ -158,22 +86,30 @@ class Sample:
     def read(self, name: str) -> np.ndarray:
         return self.contents.read(name, self.number, self.rows)
 
+    def of_rows(self, rows: np.ndarray) -> "Sample":
+        """The same case, with these specimens alone."""
+        part = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(part, name)
+        part.rows = rows
+        return part
+
     @cached_property
     def force(self) -> np.ndarray:
-        return self.read("force")
+        force = self.read("force")
+        if self.own_travel is None:
+            return force
+        is_there = np.abs(self.own_travel - self.case.stations) <= 1e-6 * self.case.reach
+        return np.where(is_there, force, np.nan)
 
     @property
     def strain(self) -> np.ndarray:
-        return self.case.stations / self.case.height
+        return self.case.stations / self.definition.height
 
     @property
     def stress(self) -> np.ndarray:
         return self.force * self.case.stress_per_force
-
-    @property
-    def sense(self) -> int:
-        """-1 for a simulated pull, whose stored values this makes positive, and otherwise 1."""
-        return -1 if self.definition.is_tension and not self.is_measured else 1
 
     @property
     def loading(self) -> tuple[np.ndarray, np.ndarray]:
@@ -188,64 +124,66 @@ class Sample:
         return lateral if np.nan_to_num(lateral).any() else None
 
     @cached_property
+    def own_travel(self) -> np.ndarray | None:
+        """Each specimen's displacement at each station, if they turn at a force."""
+        return None
+
+    @property
+    def dense_area(self) -> np.ndarray | None:
+        return None
+
+    @property
+    def noise(self) -> np.ndarray | None:
+        """Of each force, in the rows that it was read from."""
+        return None
+
+    @property
+    def relative_densities(self) -> np.ndarray | float:
+        return 1.0
+
+    @property
+    def relative_sizes(self) -> tuple[Any, Any]:
+        """Each specimen's area and height over the case's, which the stored force is for."""
+        return 1.0, 1.0
+
+    @cached_property
     def measurements(self) -> dict[int, Measurement]:
-        """With their raw rows and their cycles, by place in `rows`. A simulated case has none."""
-        found = {}
-        for at, row in enumerate(self.rows.tolist() if self.is_measured else []):
-            try:
-                found[at] = self.contents.measurement(self.number, row)
-            except DamagedStore as damage:  # the first loading is in the arrays all the same
-                note = Note(f"{damage}. Its cycles are left out", Severity.WARNING)
-                emit([note], StoreWarning, stacklevel=2)
-        return found
+        """Specimens with raw rows and cycles of their own, by place in `rows`."""
+        return {}
+
+    @property
+    def inputs(self) -> dict[str, np.ndarray]:
+        """The drawn value of each uncertain key."""
+        return dict(zip(uncertain_keys(self.contents.campaign), self.read("inputs").T, strict=True))
+
+    def specimens(self) -> Iterator[xr.Dataset]:
+        """Each specimen as a user's metric is given it."""
+        raise NotImplementedError
+
+    def paths(self, cycles: Sequence[int] = ()) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each specimen's own displacement and force, at the case's size, for drawing.
+
+        Where a specimen has rows of its own, only these `cycles` of them are given.
+        """
+        raise NotImplementedError
 
     @cached_property
     def metrics(self) -> Metrics:
-        return self._measured_metrics() if self.is_measured else self._simulated_metrics()
+        """Computed a block of specimens at a time, so that no more curves than that are held."""
+        count, size = len(self.rows), 1 + _POINTS_AT_ONCE // len(self.case.stations)
+        if count <= size:
+            return metric_sets.measure(self)
+        whole = Metrics()
+        for start in range(0, count, size):
+            part = metric_sets.measure(self.of_rows(self.rows[start : start + size]))
+            whole.include(part, slice(start, start + size), count)
+        return whole
 
-    def _simulated_metrics(self) -> Metrics:
-        fields = self.read("dense_area"), self.lateral_strain
-        found = metrics.measure(self.case.stations, self.force, self.definition, *fields)
-        if "mass" in found.values:
-            found.values["mass"] *= self._relative_densities()
-        return found
-
-    def _relative_densities(self) -> np.ndarray | float:
-        settings, keys = self.case.settings, uncertain_keys(self.contents.campaign)
-        if DENSITY in keys:
-            drawn = self.read("inputs")[:, keys.index(DENSITY)]
-        elif DENSITY in settings.samples:
-            table = settings.samples[DENSITY]
-            drawn = np.array([table[row_of(row) % len(table)] for row in self.rows])
-        else:
-            return 1.0
-        return drawn / density_of(settings)
-
-    def _measured_metrics(self) -> Metrics:
-        case, count = self.case, len(self.rows)
-        noise = np.zeros(count)
-        for at, specimen in self.measurements.items():
-            noise[at] = case.area * specimen.marks.get("noise", 0.0)
-        found = metrics.measure(
-            case.stations, self.force, self.definition, None, self.lateral_strain, noise
-        )
-        # The stored force is that of a specimen of the case's mean size.
-        area, height = self.read("area") / case.area, self.read("height") / case.height
-        for name, values in found.values.items():
-            powers = quantities.size_powers(name)
-            factor = area ** powers[0] * height ** powers[1]
-            found.values[name] = values * factor
-            if np.isnan(factor).any():
-                found.lack("the specimen's size is not known", name)
-        found.lack(self.contents.lacks or "the test does not unload", *cycle_metrics.names([1]))
-        for at, specimen in self.measurements.items():
-            if (history := specimen.history) is not None:
-                strain, stress, size = history.strain, history.stress[None], specimen.area
-                own = cycle_metrics.measure(
-                    strain, stress, size or math.nan, history.cycle, history.time
-                )
-                found.include(Metrics(*own), [at], count)
-        return found
+    @property
+    def user_names(self) -> list[str]:
+        """Of the user's metrics: those that the store keeps, and those given on opening it."""
+        stored = self.contents.metric_names
+        return list(dict.fromkeys([*stored, *self.options.functions]))
 
     @cached_property
     def cycles(self) -> list[int]:
@@ -269,13 +207,82 @@ class Sample:
         if not len(self.failed):
             return self
         has_curve = np.isfinite(self.contents.read("force", self.number, self.failed)[:, 1])
-        wider = Sample(self.contents, self.number, self._options)
-        wider.rows = np.union1d(self.rows, self.failed[has_curve])
+        wider = self.of_rows(np.union1d(self.rows, self.failed[has_curve]))
         wider.failed = self.failed[~has_curve]
         return wider
 
+    @property
+    def draws(self) -> np.ndarray:
+        """A number for each specimen. Specimens of two cases that share it share their noise."""
+        raise NotImplementedError
+
     def groups(self, rows: np.ndarray) -> np.ndarray | None:
-        """Mirrored pairs, or a stratified design's replicates, or None for independent rows."""
+        """Antithetic pairs, or a stratified design's replicates, or None for independent rows."""
+        return None
+
+    @property
+    def independent_units(self) -> np.ndarray:
+        """A number for each specimen. Those that differ in it are independent, in any two cases."""
+        return self.draws
+
+    def split(self, values: np.ndarray, rows: np.ndarray) -> Split | None:
+        """Scatter and what is not known, told apart, for those of `rows` that have whole values."""
+        return None
+
+
+class Simulated(Sample):
+    is_measured = False
+
+    def __init__(
+        self, contents: Contents, number: int, options: MetricOptions, limit: int | None = None
+    ) -> None:
+        super().__init__(contents, number, options, limit)
+        settings, campaign = self.case.settings, contents.campaign
+        self.sense = -1 if self.definition.is_tension else 1
+        self.is_mirrored, self.has_unknowns = self.case.has_scatter, self.case.sample_rows > 0
+        self.variables = frozenset(contents.variables)
+        self.hold = settings.loading.hold
+        self.is_random = is_random(campaign, self.case)
+
+    @cached_property
+    def own_travel(self) -> np.ndarray | None:
+        return self.read("travel") if user_metrics.turns_at_a_force(self.case) else None
+
+    @property
+    def dense_area(self) -> np.ndarray:
+        return self.read("dense_area")
+
+    @property
+    def relative_densities(self) -> np.ndarray | float:
+        """A part's mass follows each foam's drawn density, by that foam's share of it."""
+        inputs, masses = self.inputs, foam_masses(self.case)
+        total: Any = 0.0
+        for foam, mass in zip(self.case.each_foam, masses, strict=True):
+            drawn = inputs.get(of_foam(foam.foam, DENSITY) if foam.foam else DENSITY)
+            if drawn is None and (column := foam.settings.samples.get(DENSITY)):
+                drawn = np.array(column)[self.rows // PER_ROW % len(column)]
+            total += mass * (1.0 if drawn is None else drawn / density_of(foam.settings))
+        return total / sum(masses)
+
+    def specimens(self) -> Iterator[xr.Dataset]:
+        values = len(self.case.geometry.cells) * len(self.case.snapshot_steps)
+        size = 1 + _POINTS_AT_ONCE // max(values, 1)  # in case the function reads the fields
+        for start in range(0, len(self.rows), size):
+            part = self.of_rows(self.rows[start : start + size])
+            yield from user_metrics.simulated_specimens(
+                self.case, part.rows.tolist(), part.inputs, self.variables, part.read
+            )
+
+    def paths(self, cycles: Sequence[int] = ()) -> list[tuple[np.ndarray, np.ndarray]]:
+        force = self.read("force")
+        travel = self.case.stations if self.own_travel is None else self.own_travel
+        return list(zip(np.broadcast_to(travel, force.shape), force, strict=True))
+
+    @property
+    def draws(self) -> np.ndarray:
+        return self.rows
+
+    def groups(self, rows: np.ndarray) -> np.ndarray | None:
         campaign = self.contents.campaign
         if self.is_mirrored:
             return rows // 2
@@ -283,20 +290,75 @@ class Sample:
         return rows % REPLICATES if stratified else None
 
     @property
-    def is_mirrored(self) -> bool:
-        """[scatter] draws realizations 2k and 2k + 1 as mirror images."""
-        return not self.is_measured and self.case.settings.scatter is not None
-
-    @property
-    def has_unknowns(self) -> bool:
-        """Whether the specimens also differ by what a calibration does not know."""
-        return bool(self.contents.campaign.samples)
+    def independent_units(self) -> np.ndarray:
+        if self.has_unknowns:
+            return self.rows // PER_ROW % self.case.sample_rows
+        groups = self.groups(self.rows)
+        return self.rows if groups is None else groups
 
     def split(self, values: np.ndarray, rows: np.ndarray) -> Split | None:
-        """Scatter and what is not known, told apart, for those of `rows` that have whole values."""
-        campaign = self.contents.campaign
         whole = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
         if not (self.has_unknowns and whole.any()):
             return None
-        tests = campaign.calibration.specimens if campaign.calibration else None
-        return Split(values[whole], rows[whole], len(next(iter(campaign.samples.values()))), tests)
+        tests = self.case.calibration_specimens
+        return Split(values[whole], rows[whole], self.case.sample_rows, tests)
+
+
+class Measured(Sample):
+    is_measured = True
+
+    @cached_property
+    def measurements(self) -> dict[int, Measurement]:
+        specimens = {}
+        for at, row in enumerate(self.rows.tolist()):
+            try:
+                specimens[at] = self.contents.measurement(self.number, row)
+            except DamagedStore as damage:  # the first loading is in the arrays all the same
+                note = Note(f"{damage}. Its cycles are left out", Severity.WARNING)
+                emit([note], StoreWarning, stacklevel=2)
+        return specimens
+
+    @property
+    def noise(self) -> np.ndarray:
+        noise = np.zeros(len(self.rows))
+        for at, specimen in self.measurements.items():
+            noise[at] = self.case.area * specimen.marks.get("noise", 0.0)
+        return noise
+
+    @property
+    def relative_sizes(self) -> tuple[Any, Any]:
+        return self.read("area") / self.case.area, self.read("height") / self.case.height
+
+    def specimens(self) -> Iterator[xr.Dataset]:
+        """A test that is one loading lies on the store's strains, as our metrics read it."""
+        names, heights, areas = (self.read(name) for name in ("specimen", "height", "area"))
+        stress, time, lateral = self.stress, self.read("time"), self.read("lateral_strain")
+        for at, row in enumerate(self.rows.tolist()):
+            history = self.measurements[at].history if at in self.measurements else None
+            if history is None:
+                whole = (
+                    time[at],
+                    self.strain,
+                    stress[at],
+                    np.ones(len(time[at]), int),
+                    lateral[at],
+                )
+                history = History(*(each[np.isfinite(stress[at])] for each in whole))
+            size = (heights[at], areas[at])
+            yield user_metrics.measured_specimen(
+                self.case, row, str(names[at]), size, history._asdict()
+            )
+
+    def paths(self, cycles: Sequence[int] = ()) -> list[tuple[np.ndarray, np.ndarray]]:
+        paths = [(self.case.stations, force) for force in self.force]
+        for at, specimen in self.measurements.items():
+            if self.cycles and (history := specimen.history) is not None:
+                both, gap = np.array([history.strain, history.stress]), np.full((2, 1), np.nan)
+                loops = [both[:, rows] for n, rows in cycle_rows(history.cycle) if n in cycles]
+                strain, stress = np.hstack([gap, *(part for loop in loops for part in (loop, gap))])
+                paths[at] = strain * self.case.height, stress / self.case.stress_per_force
+        return paths
+
+    @property
+    def draws(self) -> np.ndarray:
+        return self.rows + _CASE_STRIDE * self.number

@@ -60,28 +60,33 @@ def simulated_specimens(
     geometry, steps = case.geometry, case.snapshot_steps
     sizes = {"step": len(case.stations), "snapshot": len(steps), "triangle": len(geometry.cells)}
     sizes |= {"vertex": len(geometry.points), "axis": geometry.dimensions}
-    sizes |= {"parameter": len(FIELD_PARAMETERS), "component": 6}
+    sizes |= {"parameter": len(FIELD_PARAMETERS), "component": len(layout.COMPONENTS)}
+    sizes["foam"] = len(case.settings.materials)
     renamed = layout.IN_3D if geometry.dimensions == 3 else {}
-    shared: Variables = {"time": (("step",), case.times), "cycle": (("step",), case.cycles)}
+    shared: Variables = {"time": (("step",), _read_only(case.times))}
+    shared["cycle"] = ("step",), _read_only(case.cycles)
     if steps:
         shared["snapshot_displacement"] = ("snapshot",), case.stations[steps]
         shared["parameter"] = ("parameter",), list(FIELD_PARAMETERS)
-        shared["points"] = ("vertex", "axis"), geometry.points
+        shared["component"] = ("component",), list(layout.COMPONENTS)
+        if case.foams:
+            shared["foam"] = ("foam",), list(case.settings.materials)
+        shared["points"] = ("vertex", "axis"), _read_only(geometry.points)
         cells = (renamed.get("triangle", "triangle"), "corner")
-        shared[renamed.get("triangles", "triangles")] = cells, geometry.cells
+        shared[renamed.get("triangles", "triangles")] = cells, _read_only(geometry.cells)
     deferred = {}
     for name in set(stored) & layout.RESULTS.keys():
         dims = layout.RESULTS[name].dims[2:]
-        is_field = steps and _OF_THE_MESH & set(dims) and sizes.keys() >= set(dims)
+        is_field = steps and _OF_THE_MESH & set(dims)
         if is_field or (dims == ("step",) and name not in ("force", "travel")):
             deferred[name] = tuple(renamed.get(d, d) for d in dims), tuple(sizes[d] for d in dims)
-    read, attrs = cache(read), _attributes(case, case.height, case.area)
+    read, attrs = cache(read), _attributes(case, case.thickness, case.area)
     template = None
     for at, index in enumerate(indices):
-        force = read("force")[at].copy()  # a function may change what it is given
+        force = read("force")[at]
         travel = (read("travel")[at] if turns_at_a_force(case) else case.stations).astype(float)
         curve = {"displacement": travel, "force": force}
-        curve |= {"strain": travel / case.height, "stress": force * case.stress_per_force}
+        curve |= {"strain": travel / case.thickness, "stress": force * case.stress_per_force}
         own: Variables = {name: (("step",), values) for name, values in curve.items()}
         own |= {"realization": ((), index)} | {k: ((), each[at]) for k, each in inputs.items()}
         for name, (dims, shape) in sorted(deferred.items()):
@@ -95,7 +100,7 @@ def simulated_specimens(
 
 def turns_at_a_force(case: Case) -> bool:
     """Whether each specimen has a travel of its own."""
-    return getattr(case.settings.loading, "max_force", None) is not None
+    return case.settings.loading.max_force is not None
 
 
 def measured_specimen(
@@ -111,10 +116,21 @@ def measured_specimen(
     return dataset.set_coords([key for key in ("time", "cycle") if key in own])
 
 
+def values_of(
+    functions: Functions, specimens: Iterable[xr.Dataset], is_whole: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each function's value for each specimen, and NaN for one whose solve did not finish."""
+    values = {name: np.full(len(is_whole), np.nan) for name in functions}
+    for at, specimen in enumerate(specimens):
+        for name, function in functions.items() if is_whole[at] else ():
+            values[name][at] = evaluate(name, function, specimen)
+    return values
+
+
 def evaluate(name: str, function: Callable[[xr.Dataset], Any], specimen: xr.Dataset) -> float:
     """The function's value, which is NaN if the specimen has none. Anything else is an error."""
     try:
-        returned = function(specimen)
+        returned = function(_own_copy(specimen))
     except DamagedStore:
         raise
     except Exception as error:
@@ -141,6 +157,14 @@ def evaluate(name: str, function: Callable[[xr.Dataset], Any], specimen: xr.Data
     raise _refusal(name, function, specimen, problem, fix)
 
 
+def _own_copy(specimen: xr.Dataset) -> xr.Dataset:
+    """A function may change the curve that it is given, and the next must not see that."""
+    own = specimen.copy()
+    for name in ("displacement", "force", "strain", "stress"):
+        own.variables[name].data = specimen.variables[name].data.copy()
+    return own
+
+
 def _refusal(name: str, function: Any, specimen: xr.Dataset, problem: str, fix: str) -> InputError:
     own = getattr(function, "__name__", "<lambda>")
     who = "the function" if own.startswith("<") else f"the function {own}"
@@ -152,8 +176,17 @@ def _refusal(name: str, function: Any, specimen: xr.Dataset, problem: str, fix: 
     return InputError(f"metrics.{name}: for {which}{where}, {who} {problem}; {fix}")
 
 
+def _read_only(values: np.ndarray) -> np.ndarray:
+    """For what belongs to the case, which every specimen shares."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
 def _swept(case: Case) -> Variables:
-    return {key: ((), show(v) if isinstance(v, list) else v) for key, v in case.values.items()}
+    return {
+        key: ((), show(v) if isinstance(v, list | dict) else v) for key, v in case.values.items()
+    }
 
 
 def _attributes(case: Case, height: float, area: float) -> dict[str, Any]:
@@ -173,4 +206,4 @@ class _Deferred(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._part)
 
     def _part(self, key: tuple[Any, ...]) -> np.ndarray:
-        return np.array(self._read()[self._at, *map(slice, self.shape)][key])
+        return np.array(self._read()[self._at][tuple(map(slice, self.shape))][key])

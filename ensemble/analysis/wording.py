@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ensemble.campaign.case import show
+from ensemble.campaign.keys import foam_of, is_thickness, ordinary
 from ensemble.prose import capital
 
 _KEY_NAMES = {
@@ -26,13 +27,25 @@ _AXIS_NAMES = {
     "heterogeneity.length_ratio": "length ratio (correlation over nonlocal length)",
 }
 _PLAIN_TABLES = ("material", "specimen", "loading")
-_TABLES = (*_PLAIN_TABLES, "grading", "solver", "heterogeneity", "mesh", "impact")
+_TABLES = (
+    *_PLAIN_TABLES,
+    "grading",
+    "solver",
+    "heterogeneity",
+    "mesh",
+    "impact",
+    "scatter",
+    "tool",
+    "support",
+)
 _LENGTHS = {
     "material.nonlocal_length",
     "loading.radius",
     "loading.path",
     "mesh.size",
     "impact.height",
+    "tool.radius",
+    "tool.edge_radius",
 } | {f"specimen.{side}" for side in ("width", "height", "depth", "diameter")}
 _STRESSES = {f"material.{name}" for name in ("mu", "kappa", "alpha", "c", "d")}
 _FIXED_UNITS = {"impact.mass": "kg", "loading.hold": "s"}
@@ -44,19 +57,26 @@ _LONGEST_VALUE = 40
 def key_name(key: str) -> str:
     """A campaign's key in words. A column of a test file keeps its own."""
     table, _, rest = key.partition(".")
+    if ordinary(key) != key:
+        return f"{foam_of(key)} {key_name(ordinary(key))}"
+    if is_thickness(key):
+        return f"thickness of {'layer ' * key[-1].isdigit()}{key.rpartition('.')[2]}"
     if rest and table in _TABLES:
         key = _KEY_NAMES.get(key, (rest if table in _PLAIN_TABLES else key).replace(".", " "))
     return key.replace("_", " ")
 
 
 def key_unit(key: str, units: Any) -> str:
+    key = ordinary(key)
     if key in _FIXED_UNITS or not units:
         return _FIXED_UNITS.get(key, "")
+    if key == "loading.max_force":
+        return "N"
     if key == "material.density":
         return units.density or ""
     if key == "loading.speed":
         return f"{units.length}/s"
-    if key in _LENGTHS:
+    if key in _LENGTHS or is_thickness(key):
         return str(units.length)
     return str(units.stress) if key in _STRESSES else ""
 
@@ -68,7 +88,7 @@ def key_label(key: str, units: Any = None) -> str:
 
 
 def value_name(key: str, value: Any) -> str:
-    if key == "heterogeneity.cv":
+    if ordinary(key).startswith("heterogeneity.cv") and isinstance(value, int | float):
         return f"{100 * value:.6g}%"
     text = f"{value:.6g}" if isinstance(value, float) else show(value)
     text = text.replace("_", " ") if key.startswith("loading.") else text

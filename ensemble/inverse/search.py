@@ -66,11 +66,17 @@ class Search:
     ) -> None:
         self._population, self._rounds, self._run_cheap = population, 0, cheap
         self.problem, self.solves, self.start = problem, solves, np.clip(start, 0, 1)
-        self.is_cheap = [has_cheap_model(each) for each in self._campaigns(self.start)]
+        self.is_cheap = [self.has_cheap_model(each) for each in self._campaigns(self.start)]
         self.visits: list[Visit] = []
         self.has_converged = False
         self._corrections = [Correction(not each) for each in self.is_cheap]
         self._cheap: dict[tuple[bytes, int, int], np.ndarray] = {}
+
+    def has_cheap_model(self, campaign: Campaign) -> bool:
+        return has_cheap_model(campaign)
+
+    def solved_features(self, number: int, solved: Solved) -> np.ndarray:
+        return self.problem.features(number, solved.case, solved.force)
 
     def run(self, rounds: int, tolerance: float, reserve: int = 0) -> np.ndarray:
         """The best point found in at most `rounds` visits that leave `reserve` solves unspent.
@@ -201,7 +207,7 @@ class Search:
     def _gap(
         self, point: np.ndarray, number: int, campaign: Campaign, solved: Solved
     ) -> np.ndarray:
-        gap = self.problem.features(number, solved.case, solved.force)
+        gap = self.solved_features(number, solved)
         if self.is_cheap[number]:  # on the same specimens, so that their scatter cancels
             (cheap,) = self._run_cheap([campaign], solved.rows.tolist())
             gap = gap - self.problem.features(number, solved.case, cheap)

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from ensemble.analysis import quantities, wording
 from ensemble.campaign.case import Case
@@ -65,6 +66,27 @@ def tidy(ax: Axes) -> Axes:
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def legend(ax: Axes, **style: Any) -> None:
+    """Inside the axes where it covers no line, and otherwise below them."""
+    if not (labels := ax.get_legend_handles_labels()[1]):
+        return
+    ax.get_ylim()  # settles the limits, which place the lines
+    box = ax.legend(loc="best", **style).get_window_extent()
+    paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
+    if any(len(path) and path.intersects_bbox(box, filled=False) for path in paths):
+        figure = figure_of(ax)
+        below = ax.transAxes + ScaledTranslation(0, -0.45, figure.dpi_scale_trans)
+        widest = box.width / style.get("ncols", 1)
+        style["ncols"] = int(np.clip(ax.bbox.width // widest, 1, len(labels)))
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=below,
+            frameon=False,
+            **style,
+        )
 
 
 def label_curves(ax: Axes, cases: Sequence[Case]) -> None:

@@ -14,7 +14,6 @@ from ensemble.analysis.summaries import overview
 from ensemble.plots import canvas
 from ensemble.prose import capital
 from uq.curves import first_loading, legs
-from uq.loops import cycle_rows
 
 _TITLES = {
     "pointwise": "{level} interval for the mean at each point",
@@ -53,18 +52,20 @@ def bands(
     for sample, colour in zip(chosen, canvas.colours(len(chosen)), strict=True):
         one = band.sel(case=sample.number)
         one = one.isel(step=np.isfinite(one["displacement"].values))
-        if sample.is_measured and "cycle" in one.coords and sample.cycles:
+        if sample.measurements and "cycle" in one.coords and sample.cycles:
             one = one.isel(step=np.isin(one["cycle"], cycles_of([sample], CYCLES_DRAWN)))
         if len(chosen) <= 4 or one["note"].item():
             specimens(ax, sample, colour, alpha=0.45 if len(sample.rows) <= 10 else 0.18)
         label = _legend_entry(sample) + (", too few for a band" if one["note"].item() else "")
         _band(ax, sample, one, colour, label)
-    if chosen[0].is_measured:
-        keep_to(ax, [stress for sample in chosen for _, stress in measured_paths(sample)])
+    if "n_at_step" in band:
+        keep_to(ax, [stress for sample in chosen for _, stress in drawn_paths(sample)])
     shares = {name: f"{100 * band.attrs.get(name, 0):g}%" for name in ("level", "content")}
     title = _TITLES[band.attrs["kind"]].format(**shares)
     if "plain_lower" in band:
         title += "\nwith control variates (dotted: without)"
+    if "ends" in band.attrs:
+        title += f"\nup to {band.attrs['ends']}"
     if "includes" in band.attrs:
         title += f"\nincluding {band.attrs['includes']}"
     ax.set_title(capital(title), fontsize="medium")
@@ -72,36 +73,25 @@ def bands(
 
 
 def specimens(ax: Axes, sample: Sample, colour: Any, alpha: float) -> None:
-    (x, scale), force = _frame(sample), sample.force[:FAINT_CURVES]
+    first = (
+        sample if len(sample.rows) <= FAINT_CURVES else sample.of_rows(sample.rows[:FAINT_CURVES])
+    )
     style = {"color": colour, "alpha": alpha, "linewidth": 0.7}
-    if len(force) == 1:
+    if len(first.rows) == 1:
         style |= {"alpha": 1.0, "linewidth": 1.5}
-    if sample.is_measured:
-        odd = {"color": colour, "linewidth": 0.9, "linestyle": "--"}
-        for path, flags in zip(
-            measured_paths(sample), sample.read("flags")[:FAINT_CURVES], strict=False
-        ):
-            ax.plot(*path, **(odd if is_outlier(flags) else style))
-        return
-    _lines(ax, x, scale * force, **style)
-    partial = sample.contents.read("force", sample.number, sample.failed[:FAINT_CURVES])
-    partial = partial[np.isfinite(partial).any(axis=1)]
-    _lines(ax, x, scale * partial, color="black", linewidth=0.7, linestyle=":")
+    odd = {"color": colour, "linewidth": 0.9, "linestyle": "--"}
+    for path, flags in zip(drawn_paths(first), first.read("flags"), strict=True):
+        ax.plot(*path, **(odd if is_outlier(flags) else style))
+    for x, y in drawn_paths(sample.of_rows(sample.failed[:FAINT_CURVES])):
+        if np.isfinite(y).any():
+            ax.plot(x, y, color="black", linewidth=0.7, linestyle=":")
 
 
-def measured_paths(
-    sample: Sample, cycles: Sequence[int] = ()
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each specimen's strain and stress, around these `cycles` or a few, if it has any."""
-    paths = [(sample.strain, stress) for stress in sample.stress]
-    drawn = cycles or cycles_of([sample], CYCLES_DRAWN)
-    for at, specimen in sample.measurements.items():
-        if sample.cycles and (history := specimen.history) is not None:
-            both, gap = np.array([history.strain, history.stress]), np.full((2, 1), np.nan)
-            loops = [both[:, rows] for n, rows in cycle_rows(history.cycle) if n in drawn]
-            strain, stress = np.hstack([gap, *(part for loop in loops for part in (loop, gap))])
-            paths[at] = strain, stress
-    return paths
+def drawn_paths(sample: Sample, cycles: Sequence[int] = ()) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each specimen's curve in the axes' units. Of a test's many cycles, `cycles` or a few."""
+    across, up = canvas.curve_scales(sample.case, sample.contents.cases)
+    drawn = cycles or (cycles_of([sample], CYCLES_DRAWN) if sample.measurements else ())
+    return [(across * x, up * force) for x, force in sample.paths(drawn)]
 
 
 def lateral(
@@ -129,7 +119,7 @@ def finish_lateral(ax: Axes, samples: Sequence[Sample]) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(lambda strain, _: f"{100 * strain:.4g}%")
     ax.axhline(0, color="0.6", linewidth=0.8)
-    ax.legend(fontsize="small")
+    canvas.legend(ax, fontsize="small")
     return canvas.tidy(ax)
 
 
@@ -142,18 +132,20 @@ def keep_to(ax: Axes, stresses: Sequence[np.ndarray]) -> None:
 
 def finish(ax: Axes, sample: Sample) -> Axes:
     canvas.label_curves(ax, sample.contents.cases)
-    entries = len(ax.get_legend_handles_labels()[1])
-    ax.legend(
-        fontsize="small" if entries < 7 else "x-small" if entries <= _NAMED_CURVES else "xx-small",
-        loc="best",
-        ncols=1 + entries // 18,
-    )
+    place_legend(ax)
     return canvas.tidy(ax)
+
+
+def place_legend(ax: Axes) -> None:
+    """Call it again after changing the limits."""
+    entries = len(ax.get_legend_handles_labels()[1])
+    size = "small" if entries < 7 else "x-small" if entries <= _NAMED_CURVES else "xx-small"
+    canvas.legend(ax, fontsize=size, ncols=1 + entries // 18)
 
 
 def _by_name(ax: Axes, sample: Sample) -> Axes:
     for path, name, flags in zip(
-        measured_paths(sample), sample.read("specimen"), sample.read("flags"), strict=True
+        drawn_paths(sample), sample.read("specimen"), sample.read("flags"), strict=True
     ):
         # The legend would skip a name that starts with an underscore.
         label = " " + canvas.literal(str(name))
@@ -182,15 +174,9 @@ def _band(ax: Axes, sample: Sample, band: xr.Dataset, colour: Any, label: str) -
         if name in band:
             ax.plot(x, scale * band[name], color=colour, linewidth=1, linestyle=":")
     if "outlier" in band:
-        paths = measured_paths(sample) if sample.is_measured else None
+        paths = drawn_paths(sample)
         for at in np.flatnonzero(band["outlier"].values[sample.rows])[:FAINT_CURVES]:
-            path = paths[at] if paths else (x, scale * sample.force[at])
-            ax.plot(*path, color=colour, linewidth=0.8, linestyle="--")
-
-
-def _frame(sample: Sample) -> tuple[np.ndarray, float]:
-    across, up = canvas.curve_scales(sample.case, sample.contents.cases)
-    return across * sample.case.stations, up
+            ax.plot(*paths[at], color=colour, linewidth=0.8, linestyle="--")
 
 
 def _chosen(results: Results, cases: Sequence[int] | None) -> list[Sample]:

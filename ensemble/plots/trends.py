@@ -6,14 +6,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ensemble.analysis import quantities
-from ensemble.analysis.estimates.statistics import ESTIMATORS, column, mean_estimator, metric_row
+from ensemble.analysis.estimates.scaling import Scaling
+from ensemble.analysis.estimates.statistics import (
+    column,
+    mean_estimator,
+    metric_row,
+    require_statistic,
+)
 from ensemble.analysis.metric_names import require_metric
-from ensemble.analysis.results import Results, sample_of, samples_of
+from ensemble.analysis.results import Results, sample_of, samples_of, scaling_of
 from ensemble.analysis.summaries.overview import varied_keys
-from ensemble.analysis.wording import key_label, key_name, rounded
+from ensemble.analysis.wording import interval, key_label, key_name, rounded
+from ensemble.notes import emit
 from ensemble.plots import canvas
 from uq.errors import InputError, require_choice, require_share
 from uq.intervals import Estimate
@@ -27,9 +34,13 @@ def trend(
     *,
     x: str | None = None,
     level: float = 0.95,
+    scaling_law: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """An estimate with its interval against one swept key, with a line for each other setting."""
+    """An estimate with its interval against one swept key, with a line for each other setting.
+
+    `scaling_law` adds the power law of `results.scaling_law`, on logarithmic axes.
+    """
     table, keys = _table(results, metric, statistic, level), _longest_first(results)
     x, case = x or (keys[0] if keys else "case"), samples_of(results)[0].case
     require_choice("x", x, keys or ["case"])
@@ -53,10 +64,13 @@ def trend(
         ax.minorticks_off()
     elif not is_number:
         ax.set_xlim(-0.5, len(ticks) - 0.5)
+    if scaling_law:
+        _power_law(ax, results, table, (x, others), scaling_of(results, metric, statistic, level))
+    if (others and len(groups) <= 12) or scaling_law:
+        canvas.legend(ax, fontsize="x-small")
     if len(ticks) <= 12:
-        ax.set_xticks(list(places.values()), [canvas.value_name(x, tick) for tick in ticks])
-    if others and len(groups) <= 12:
-        ax.legend(fontsize="x-small")
+        shown = [tick for tick in ticks if ax.get_xscale() != "log" or tick > 0]
+        ax.set_xticks([places[tick] for tick in shown], [canvas.value_name(x, t) for t in shown])
     ax.set(
         xlabel=canvas.literal(key_label(x, case.units)),
         ylabel=quantities.label(metric, case, statistic),
@@ -72,11 +86,39 @@ def trend(
         ax.plot(unbounded[x].map(places), [1] * len(unbounded), "k^", transform=top, clip_on=False)
         title += "; ▲: bottoms out"
     ax.set_title(title, fontsize="small")
-    ax.ticklabel_format(axis="y", useOffset=False)
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False)
     canvas.tidy(ax)
     if not table["n"].any():
         canvas.nothing_to_show(ax, table["note"].iloc[0])
     return ax
+
+
+def _power_law(
+    ax: Axes, results: Results, table: pd.DataFrame, keys: tuple[str, list[str]], law: Scaling
+) -> None:
+    (x, others), case = keys, samples_of(results)[0].case
+    exponents = law.dataset.assign_coords(key=[column(key) for key in law.dataset["key"].values])
+    require_choice("x", x, exponents["key"].values)
+    emit(law.notes, stacklevel=3)
+    if not law.fitted:
+        return
+    scale = quantities.quantity(
+        law.dataset.attrs["metric"], case, law.dataset.attrs["statistic"]
+    ).scale
+    table = table.assign(law=scale * table["case"].map(law.fitted)).sort_values(x)
+    for _, group in table.groupby(others) if others else [((), table)]:
+        ax.plot(group[x], group["law"], "k--", linewidth=0.9)
+    exponent = exponents.sel(key=x)
+    label = f"exponent {interval(*(exponent[name].item() for name in Estimate._fields))}"
+    ax.plot(
+        [], [], "k--", linewidth=0.9, label=label + ("" if exponent["fits"] else ", a poor fit")
+    )
+    ax.set_xscale("log", nonpositive="mask")
+    ax.xaxis.set_minor_locator(NullLocator())
+    if min(law.fitted.values()) > 0:
+        ax.set_yscale("log", nonpositive="mask")
+        ax.yaxis.set_major_formatter("{x:g}")
 
 
 def heat_map(
@@ -162,14 +204,15 @@ def sensitivity(
         _bars(ax, one, "first", places - 0.2, "first order")
         _bars(ax, one, "total", places + 0.2, "total")
         _bars(ax, one, "field_share", np.array([len(names)]), "random fields, and misfit")
-        rotation = 45 if len(names) > 4 else 0
-        ax.set_xticks(range(len(names) + 1), [*names, "the rest"], rotation=rotation)
+        is_crowded = sum(map(len, names)) > 40 or len(names) > 4
+        slanted: Any = {"rotation": 30, "ha": "right"} if is_crowded else {}
+        ax.set_xticks(range(len(names) + 1), [*map(canvas.literal, names), "the rest"], **slanted)
         ax.set_ylabel(f"Share of the variance of {metric.replace('_', ' ')}")
     ax.set_title(
         f"{100 * indices.attrs['level']:g}% intervals, n = {one['n'].max():.0f}", fontsize="small"
     )
     ax.set_ylim(0, 1.02)
-    ax.legend(fontsize="x-small")
+    canvas.legend(ax, fontsize="x-small")
     return ax
 
 
@@ -183,7 +226,7 @@ def _table(results: Results, metric: str, statistic: str, level: float) -> pd.Da
     require_share("level", level)
     require_metric("metric", metric, samples)
     if metric not in EVENTS:
-        require_choice("statistic", statistic, ESTIMATORS)
+        require_statistic("statistic", statistic)
     table = pd.DataFrame([metric_row(each, metric, statistic, level) for each in samples])
     table[list(Estimate._fields)] *= quantities.quantity(metric, samples[0].case, statistic).scale
     return table

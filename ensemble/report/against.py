@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from ensemble.analysis import quantities
 from ensemble.analysis.estimates.comparison import FEWEST_TESTS, NEGLIGIBLE, Pair
+from ensemble.analysis.estimates.contrasts import relative_text
 from ensemble.analysis.measured_cycles import one_cycle
 from ensemble.analysis.summaries.differences import is_random
 from ensemble.analysis.summaries.overview import spread
@@ -16,7 +17,7 @@ from ensemble.plots.canvas import MEASURED, MODEL
 from ensemble.prose import capital, counted, listed
 from ensemble.report import figures, frame
 from ensemble.report.frame import Block, Grid, Picture, Section, Table, chart, picture
-from uq import contrasts, cycle_metrics, intervals, lab_metrics, ragged
+from uq import contrasts, cycle_metrics, intervals, lab_metrics, metrics, ragged
 from uq.curves import legs
 from uq.intervals import Estimate
 
@@ -75,6 +76,8 @@ def _outside(pair: Pair) -> float:
 
 def _findings(pair: Pair) -> Iterator[str]:
     subject, reach = capital(_subject(pair)), f"up to {percent(pair.strain[-1])} strain"
+    if not np.isnan(pair.level_gap.estimate):
+        yield _headline(pair)
     if not pair.can_judge:
         yield (
             f"It takes {FEWEST_TESTS} tests to know their scatter, so with {len(pair.tests.rows)} "
@@ -96,6 +99,18 @@ def _findings(pair: Pair) -> Iterator[str]:
         yield f"{subject} scatters by {percent(ours)}{verdict}."
     if pair.model.cycles or pair.tests.cycles:
         yield _loops(pair)
+
+
+def _headline(pair: Pair) -> str:
+    """A few tests leave one more so much room that a much softer foam can lie within it."""
+    gap = pair.level_gap
+    words = ("firmer than the tests", "softer than the tests")
+    text = f"In mean stress, {_subject(pair)} is {relative_text(gap, words)}"
+    if not np.isfinite(gap.half_width):
+        return f"{text}, from too few specimens for an interval."
+    if gap.lower > 0 or gap.upper < 0:
+        return f"{text}. That is more than chance, by its 95% interval."
+    return f"{text}. Chance could explain that, by its 95% interval."
 
 
 def _loops(pair: Pair) -> str:
@@ -146,7 +161,7 @@ def _overlay(pair: Pair, model_cycle: int, test_cycle: int) -> Axes:
     """One cycle of each, since several loops with their bands would hide one another."""
     ax, tests = chart(5.8, 3.5), pair.tests
     reached, measured = one_cycle(tests, test_cycle)
-    paths = curves.measured_paths(tests, [test_cycle])[: curves.FAINT_CURVES]
+    paths = curves.drawn_paths(tests, [test_cycle])[: curves.FAINT_CURVES]
     for path, flags in zip(paths, tests.read("flags"), strict=False):
         style = "--" if curves.is_outlier(flags) else "-"
         ax.plot(*path, style, color=MEASURED, linewidth=0.7, alpha=0.7)
@@ -189,7 +204,13 @@ def _compared(pair: Pair) -> list[str]:
     cycles = spread(pair.like_cycles, _CYCLES_COMPARED)
     of_cycles = [cycle_metrics.name(stem, n) for n in cycles for stem in _OF_A_CYCLE]
     lateral = lab_metrics.lateral_names(strains)
-    return [*lab_metrics.names(strains), *lateral, *of_cycles, cycle_metrics.HOLD]
+    return [
+        *pair.tests.user_names,
+        *lab_metrics.names(strains),
+        *lateral,
+        *of_cycles,
+        *metrics.HOLDS,
+    ]
 
 
 def _metrics(pair: Pair) -> Table:

@@ -9,14 +9,16 @@ import pandas as pd
 
 from ensemble.analysis import quantities
 from ensemble.analysis.metric_names import metric_names
+from ensemble.analysis.pool import members
 from ensemble.analysis.results import Results, samples_of, statistic_rows
 from ensemble.analysis.samples import Sample
-from ensemble.analysis.summaries import specimens, statistic_tables, tables
+from ensemble.analysis.summaries import differences, specimens, statistic_tables, tables
 from ensemble.analysis.summaries.overview import case_columns, cases_shown, headline_metrics, spread
+from ensemble.analysis.summaries.statistic_tables import pressure_area
 from ensemble.analysis.wording import number, percent
 from ensemble.notes import Note
-from ensemble.plots import corrections
-from ensemble.prose import counted
+from ensemble.plots import corrections, curves
+from ensemble.prose import counted, listed
 from ensemble.report import figures, frame
 from ensemble.report.frame import Block, Bullets, Grid, Section, Table, Text, chart, picture
 from uq import envelopes
@@ -49,6 +51,7 @@ def curves_by_case(results: Results) -> list[Block]:
     if highs.max() < _LIKE_SCALES * highs.min():
         for ax in panels:
             ax.set_ylim(lows.min(), highs.max())
+            curves.place_legend(ax)
     pictures = [picture(ax) for ax in panels]
     caption = max(notes, key=len) + cases_shown(shown, samples)
     return [Text(caption, quiet=True), Grid(pictures, columns)]
@@ -99,8 +102,15 @@ def definitions(samples: Sequence[Sample]) -> list[Block]:
         "weight.",
         "largest_drop": "The largest drop is the largest fall of the force below its highest so "
         "far. Depth is counted from the first touch.",
+        "first_instability_load": "The first instability is the first peak after which the force "
+        "falls by more than the solver's error, however little.",
+        "band_count": "The number of crush bands is the most separate dense regions that there "
+        "are at once on the first loading.",
+        "peak_pressure": _pressure_meaning(samples),
     }
     items = [text for name, text in meanings.items() if name in names]
+    if own := first.user_names:
+        items.append(f"Your own functions give {listed(f'`{name}`' for name in own)}.")
     items.append(
         "An interval in brackets holds the true mean with 95% confidence. It is not the range of "
         "the specimens."
@@ -110,9 +120,17 @@ def definitions(samples: Sequence[Sample]) -> list[Block]:
             "The findings say that cases differ only if chance would set the furthest two so far "
             "apart less than 1 time in 20."
         )
-        if not first.is_measured:
+        if differences.share_draws(samples):
             items[-1] += " Cases share their random patterns, and are compared pair by pair."
     return [Bullets(items)]
+
+
+def _pressure_meaning(samples: Sequence[Sample]) -> str:
+    return (
+        f"The peak pressure is the highest mean contact pressure over {pressure_area(samples)}, "
+        "on the first loading. The contact area is that at its end. The largest strain is the "
+        "largest compression of any element, in any direction."
+    )
 
 
 def measured_specimens(samples: Sequence[Sample]) -> list[Block]:
@@ -142,7 +160,7 @@ def _own(found: pd.DataFrame, kind: str) -> list[str]:
 
 def raw_rows(samples: Sequence[Sample]) -> list[Block]:
     """A picture for each measured specimen. Of too many, the flagged ones go first."""
-    if not samples[0].is_measured:
+    if not any(sample.measurements for sample in samples):
         return []
     everyone = [(sample, at) for sample in samples for at in range(len(sample.rows))]
     flags = dict(zip(everyone, _own(specimens.table(samples[0].contents), "flags"), strict=True))
@@ -204,6 +222,11 @@ def to_repeat(results: Results) -> list[Block]:
         "Run with " + ", ".join(f"{name} {version}" for name, version in packages.items()) + "."
         for packages in json.loads(contents.raw.attrs["versions"])
     ]
+    seeds = sorted(
+        {m.contents.campaign.seed for s in samples_of(results) for m in members(contents, s.number)}
+    )
+    if len(seeds) > 1:
+        versions.insert(0, f"Several stores are pooled, with the seeds {listed(map(str, seeds))}.")
     return [
         Text(
             "Save this as `campaign.toml`, beside any file that it names, and run "

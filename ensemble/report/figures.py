@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ensemble.analysis.estimates import sensitivity
 from ensemble.analysis.estimates.statistics import metric_row
 from ensemble.analysis.metric_names import cycles_of
 from ensemble.analysis.results import Results, samples_of
@@ -57,11 +58,12 @@ def draw_curves(
             caption = f"Thin lines are specimens. {caption}"
     if any(len(sample.failed) for sample in shown):
         caption += " Dotted ones failed."
-    if shown[0].is_measured:
-        if any(curves.is_outlier(text) for each in shown for text in each.read("flags")):
-            caption += " Dashed ones are flagged as outliers, and still counted."
-        if (count := len(cycles_of(shown))) > curves.CYCLES_DRAWN:
-            caption += f" Of {count} cycles, {curves.CYCLES_DRAWN} are drawn, from first to last."
+    if band is not None and "ends" in band.attrs:
+        caption += f" It ends {band.attrs['ends']}."
+    if any(curves.is_outlier(text) for each in shown for text in each.read("flags")):
+        caption += " Dashed ones are flagged as outliers, and still counted."
+    if shown[0].measurements and (count := len(cycles_of(shown))) > curves.CYCLES_DRAWN:
+        caption += f" Of {count} cycles, {curves.CYCLES_DRAWN} are drawn, from first to last."
     return caption
 
 
@@ -70,7 +72,12 @@ def show_the_plateau(ax: Axes, samples: Sequence[Sample]) -> str:
     tops = []
     for sample in (each for each in samples if len(each.rows)):
         window, stations = sample.definition.window, sample.case.stations
-        if sample.case.radius or not window or sample.definition.is_tension or sample.cycles:
+        if (
+            sample.definition.is_indented
+            or not window
+            or sample.definition.is_tension
+            or sample.cycles
+        ):
             return ""
         scale = canvas.curve_scales(sample.case, sample.contents.cases)[1]
         tops.append(scale * np.nanmax(sample.force[:, stations <= window[1]], initial=0))
@@ -78,6 +85,7 @@ def show_the_plateau(ax: Axes, samples: Sequence[Sample]) -> str:
         return ""
     lowest = min(0.0, *(np.nanmin(line.get_ydata(), initial=0) for line in ax.lines))
     ax.set_ylim(lowest, _HEADROOM * max(tops))
+    curves.place_legend(ax)
     return " The final rise runs off the top."
 
 
@@ -87,7 +95,7 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
     keys, names = overview.varied_keys(samples), overview.headline_metrics(samples)
     if max(map(len, keys.values()), default=0) < 3:
         return
-    for metric in ["has_limit_load", *names[:4]]:
+    for metric in ["has_limit_load", *names[: 4 + len(samples[0].user_names)]]:
         rows, _, differ = extremes(samples, metric)
         ends = np.array([row["estimate"] for row in rows])
         if len(rows) >= 3 and differ and np.ptp(ends) >= _WORTH_A_PLOT * np.abs(ends).max():
@@ -153,7 +161,8 @@ def _pictured(sample: Sample) -> dict[str, tuple[int, list[int]]]:
         reached = len(stored_snapshots(sample.contents, sample.number, sample.failed[0]))
         snapshots = overview.spread(range(reached), 4) if reached else []
         return {"a failed": (sample.failed[0], snapshots)} if snapshots else {}
-    force, snapshots = sample.force[:_MOST_RANKED], telling_snapshots(sample.case)
+    force = sample.of_rows(sample.rows[:_MOST_RANKED]).force
+    force, snapshots = force[:, np.isfinite(force).all(axis=0)], telling_snapshots(sample.case)
     if len(force) <= 2:
         return {"the first": (sample.rows[0], snapshots)}
     first, *_, last = sample.rows[np.argsort(-envelopes.band_depth(force), kind="stable")]
@@ -196,7 +205,8 @@ def convergence_pictures(results: Results) -> list[Block]:
 
 def sensitivity_pictures(results: Results) -> list[Block]:
     samples, pictures = samples_of(results), []
-    if not results.campaign.uncertain or samples[0].has_unknowns:
+    has_inputs = results.campaign.uncertain and not samples[0].has_unknowns
+    if not (has_inputs or sensitivity.foams_that_scatter(samples)):
         return []
     try:
         indices, along = results.sensitivity(), results.sensitivity(along_curve=True)
@@ -213,5 +223,6 @@ def sensitivity_pictures(results: Results) -> list[Block]:
             for name in names:
                 ax = trends.sensitivity(indices, name, case=sample.number, ax=chart())
                 caption = f"{where}The fit's cross-validated error is {errors[name]:.0%}."
+                caption += sensitivity.foam_sentence(indices.sel(case=sample.number, metric=name))
                 pictures.append(picture(ax, caption))
     return [Grid(pictures)] if pictures else []

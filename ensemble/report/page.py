@@ -68,8 +68,8 @@ def _opening(results: Results) -> list[Block]:
     shown = overview.telling_cases(samples)
     some = overview.cases_shown(shown, samples)
     # A band around a handful of simulated specimens is too wide to show anything.
-    kind = "pointwise_prediction" if samples[0].is_measured else "mean"
-    is_banded = samples[0].is_measured or max(len(sample.rows) for sample in shown) >= 6
+    kind, fewest = ("pointwise_prediction", 0) if samples[0].is_measured else ("mean", 6)
+    is_banded = max(len(sample.rows) for sample in shown) >= fewest
     band, ax = figures.band_or_none(results, kind) if is_banded else None, chart(5.8, 3.5)
     caption = figures.draw_curves(results, band, shown, ax)
     curves = picture(ax, caption + figures.show_the_plateau(ax, shown) + some)
@@ -99,10 +99,8 @@ def _unfinished(results: Results) -> list[Block]:
 
 def _sections(results: Results, notes: Sequence[Note]) -> list[Section]:
     samples = samples_of(results)
-    is_measured, trends = samples[0].is_measured, list(figures.trend_pictures(results))
-    pictured = (
-        details.measured_specimens(samples) if is_measured else figures.field_pictures(results)
-    )
+    trends = list(figures.trend_pictures(results))
+    pictured, sources = (_of_tests if samples[0].is_measured else _of_solves)(results)
     specimens = sum(len(sample.rows) for sample in samples)
     is_cut = len(overview.telling_cases(samples)) < len(samples)
     folded: dict[str, list[Block]] = {
@@ -113,20 +111,30 @@ def _sections(results: Results, notes: Sequence[Note]) -> list[Section]:
         "Sensitivity": figures.sensitivity_pictures(results),
         "Warnings": details.warnings(samples, notes),
         "Definitions": details.definitions(samples),
+        **sources,
     }
-    if is_measured:
-        folded["Files and corrections"] = details.imports(samples)
-    else:
-        folded["To repeat it"] = details.to_repeat(results)
-        if not any(sample.case.snapshot_steps for sample in samples):
-            why = "No specimen is pictured, because `loading.snapshots` is empty."
-            folded["To repeat it"].append(Text(f"{why} `crushband replay` draws any one.", True))
     return [
         Section("The drop", cushion.section(samples)),
         Section("Cycles", loops.section(samples)),
         Section("Specimens", pictured),
         Section("Raw rows", details.raw_rows(samples), folded=specimens > _FEW_SPECIMENS),
-        Section("Lateral strain", figures.lateral_pictures(results), folded=not is_measured),
+        Section(
+            "Lateral strain", figures.lateral_pictures(results), folded=not samples[0].measurements
+        ),
         Section("Trends", [Grid(trends)] if trends else []),
         *(Section(title, blocks, folded=True) for title, blocks in folded.items()),
     ]
+
+
+def _of_tests(results: Results) -> tuple[list[Block], dict[str, list[Block]]]:
+    """The specimens, and where they came from."""
+    samples = samples_of(results)
+    return details.measured_specimens(samples), {"Files and corrections": details.imports(samples)}
+
+
+def _of_solves(results: Results) -> tuple[list[Block], dict[str, list[Block]]]:
+    source = details.to_repeat(results)
+    if not any(sample.case.snapshot_steps for sample in samples_of(results)):
+        why = "No specimen is pictured, because `loading.snapshots` is empty."
+        source.append(Text(f"{why} `crushband replay` draws any one.", True))
+    return figures.field_pictures(results), {"To repeat it": source}

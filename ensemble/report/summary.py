@@ -29,7 +29,8 @@ def findings(samples: Sequence[Sample]) -> Iterator[str]:
     names, said = headline_metrics(samples), list[str]()
     sentences, unclear = list[str](), []
     of_loading = [name for name in names if name not in CYCLES]
-    for name in names[:_METRICS] if len(samples) > 1 else of_loading[:2]:
+    own = len(set(names) & set(samples[0].user_names))
+    for name in names[: own + _METRICS] if len(samples) > 1 else of_loading[: own + 2]:
         found = extremes(samples, name)
         if len(found.rows) > 1 and not found.any_differ and not _is_flat(found):
             unclear.append(_span(samples, found))
@@ -191,8 +192,8 @@ def _unknowns(samples: Sequence[Sample], metric: str) -> str:
     splits = [sample.split(sample.values(metric), sample.rows) for sample in samples]
     if not (unknown := max((float(split.unknown) for split in splits if split), default=0.0)):
         return ""
-    calibration, found = samples[0].contents.campaign.calibration, quantity(metric, samples[0].case)
-    source = f" after {counted(calibration.specimens, 'test')}" if calibration else ""
+    tests, found = samples[0].case.calibration_specimens, quantity(metric, samples[0].case)
+    source = f" after {counted(tests, 'test')}" if tests else ""
     amount = f"{number(found.scale * unknown, 2)}{_unit(found)}"
     if len(samples) > 1:
         amount = f"up to {amount}"

@@ -97,6 +97,7 @@ def test_raw_rows_lie_under_their_corrected_curve_and_a_common_flag_is_said_once
     options = {"height": "10mm", "area": "100mm2", "compliance": "0.001mm/N", "quiet": True}
     results = crushband.import_tests(tmp_path, tmp_path / "lab.zarr", **options)
     (sample,) = samples_of(results)
+    assert sample.measurements
     for specimen in sample.measurements.values():
         strain, stress = corrections.raw_rows(specimen)
         assert np.interp(specimen.strain, strain, stress) == pytest.approx(

@@ -170,6 +170,7 @@ def test_a_search_sees_no_jump_where_a_pad_starts_to_bottom_out():
     found = measure(X, force, Definition(drop=(1.0, 31.2)))
     assert found.values["bottoms_out"].mean() == pytest.approx(0.5, abs=0.001)
     assert np.isposinf(found.values["peak_g"][0]) and found.values["impact_strain"][0] == 1
+    assert "peak_g" in found.stand_ins
     for values in found.stand_ins.values():
         assert np.abs(np.diff(np.log(values))).max() < 1e-3
     assert found.stand_ins["peak_g"][0] > found.values["peak_g"][-1]

@@ -29,7 +29,7 @@ def band(
     if all_cycles and has_measured_cycles(samples):
         curves = _around_the_loops(samples)
     else:
-        curves = _stacked(samples, [sample.force for sample in samples])
+        curves = _stacked(samples, [_shared_force(sample) for sample in samples])
     found = bands.band(curves, kind, level, content=content, partial=samples[0].is_measured)
     found = found.drop_vars("excluded")
     if control_variates:
@@ -43,6 +43,8 @@ def band(
         _include_unknowns(
             found, samples, level if kind == "pointwise" else 1 - (1 - level) / _WAYS_TO_ERR
         )
+    if any(sample.own_travel is not None for sample in samples):
+        found.attrs["ends"] = "where the stiffest specimen turns"
     found["failed"] = ("case", [len(sample.failed) for sample in samples])
     if samples[0].case.units:
         heights = xr.DataArray([sample.case.height for sample in samples], dims="case")
@@ -53,12 +55,24 @@ def band(
     return found
 
 
+def _shared_force(sample: Sample) -> np.ndarray:
+    """Where curves turn at a force, only as far as all go: past that, the rest are the softer."""
+    if sample.own_travel is None:
+        return sample.force
+    return np.where(np.isfinite(sample.force).all(axis=0), sample.force, np.nan)
+
+
+def _zero_past_the_turn(sample: Sample) -> np.ndarray:
+    force = _shared_force(sample)
+    return np.where(np.isnan(force).all(axis=0), 0.0, force)
+
+
 def _stacked(samples: Sequence[Sample], by_case: list[np.ndarray]) -> xr.DataArray:
     template = samples[0].contents.raw["force"]
     values = np.full(template.shape, np.nan)
     for sample, curves in zip(samples, by_case, strict=True):
         values[sample.number, sample.rows, : curves.shape[1]] = curves
-    return template.copy(data=values)
+    return template.copy(data=values).drop_vars("store", errors="ignore")
 
 
 def _around_the_loops(samples: Sequence[Sample]) -> xr.DataArray:
@@ -71,14 +85,18 @@ def _around_the_loops(samples: Sequence[Sample]) -> xr.DataArray:
         force[sample.number, sample.rows, points] = path.stress / case.stress_per_force
         travel[sample.number, points] = path.strain * case.height
         cycle[sample.number, points] = path.cycle
-    kept = {name: each for name, each in template.coords.items() if "step" not in each.dims}
+    kept = {
+        name: each
+        for name, each in template.coords.items()
+        if "step" not in each.dims and name != "store"
+    }
     along = {"displacement": (("case", "step"), travel), "cycle": (("case", "step"), cycle)}
     return xr.DataArray(force, kept | along | {"step": np.arange(steps)}, template.dims)
 
 
 def _include_unknowns(found: xr.Dataset, samples: Sequence[Sample], level: float) -> None:
     for sample in samples:
-        if split := sample.split(sample.force, sample.rows):
+        if split := sample.split(_zero_past_the_turn(sample), sample.rows):
             margin = split.mean_margin(level)
             lower, center, upper = (found[n].values[sample.number, : len(margin)] for n in _LINES)
             lower[:] = np.minimum(lower, center - margin)

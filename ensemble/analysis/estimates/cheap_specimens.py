@@ -33,6 +33,8 @@ Curves = dict[int, np.ndarray]
 
 def has_cheap_model(case: Case) -> bool:
     """It knows two loadings. Without a skeleton it knows only the paper's terms, confined."""
+    if not case.is_coupon:
+        return False
     kind, terms = case.settings.loading.kind, term_names(case.material)
     if "skeleton" in terms:
         return kind in ("confined_compression", "unconfined_compression")

@@ -12,10 +12,12 @@ from scipy import stats
 from ensemble.analysis.measured_cycles import turning_strains
 from ensemble.analysis.samples import Sample
 from ensemble.campaign.units import PASCALS
-from uq import cycle_metrics, metrics, ragged
+from uq import cycle_metrics, metrics, ragged, ratios
 from uq.curves import interpolate
 from uq.errors import InputError
+from uq.intervals import Estimate
 from uq.ragged import rms
+from uq.ratios import Series
 
 FEWEST_TESTS = 3
 _SAME_TURN = 0.05
@@ -30,6 +32,7 @@ class Pair:
         self.model, self.tests = model, tests
         assert model.case.units and tests.case.units
         self.factor = PASCALS[model.case.units.stress] / PASCALS[tests.case.units.stress]
+        self._has_same_units = self.factor == 1 and model.case.units.length == "mm"
         self.model_strain, self.model_stress = model.loading[0], self.factor * model.loading[1]
         self.measured = ragged.MAKERS["pointwise_prediction"](tests.stress, 0.95)
         count, _, spread = ragged.moments(tests.stress)
@@ -47,6 +50,24 @@ class Pair:
     def misfit(self) -> float:
         """The root mean square gap between the means, over that of the measured mean."""
         return rms(self.gap) / self.scale
+
+    @cached_property
+    def level_gap(self) -> Estimate:
+        """How much higher the model's mean stress is than the tests', as a share of theirs.
+
+        Each specimen's stress is averaged over the strains that all the specimens reach.
+        """
+        there = interpolate(self.model_strain, self.model_stress, self.strain)
+        curves = [there, self.tests.stress[:, np.isin(self.tests.strain, self.strain)]]
+        known = np.isfinite(np.vstack(curves)).all(axis=0)
+        if not known.any():
+            return Estimate(math.nan, -math.inf, math.inf)
+        ours, theirs = (each[:, known].mean(axis=1) for each in curves)
+        units = np.unique(self.model.independent_units, return_inverse=True)[1]
+        if not self.model.is_random:  # it has no scatter, which one value cannot show
+            ours, units = np.repeat(ours[:1], 2), np.arange(2)
+        both = Series(ours, units), Series(theirs, len(ours) + np.arange(len(theirs)))
+        return Estimate(*(each - 1 for each in ratios.ratio(*both, "mean", 0.95)))
 
     @property
     def scatters(self) -> tuple[float, float]:
@@ -84,9 +105,11 @@ class Pair:
             lateral = lateral[:, : len(self.model_strain)]
         found = metrics.measure(self.model_strain, self.model_stress, definition, None, lateral)
         for name, values in self.model.metrics.values.items():
-            if cycle_metrics.parts(name) or name == cycle_metrics.HOLD:
+            if cycle_metrics.parts(name) or name in metrics.HOLDS:
                 is_stress = name.startswith(("peak_stress", "energy_lost"))
                 found.values[name] = self.factor * values if is_stress else values
+            elif name in self.model.user_names and self._has_same_units:  # we cannot convert it
+                found.values[name] = values
         return found.values
 
     @cached_property
@@ -109,7 +132,7 @@ def compare(models: Sequence[Sample], tests: Sequence[Sample]) -> list[list[Pair
             "against: the simulation has no units, so its stress cannot be set beside MPa; add "
             "[units] and material.mu to its campaign, or fit one with `crushband calibrate`"
         )
-    usable = [model for model in models if len(model.rows) and not model.case.radius]
+    usable = [model for model in models if len(model.rows) and not model.definition.is_indented]
     if not usable:
         raise InputError("against: the store has no finished specimen between platens; run some")
     found = []

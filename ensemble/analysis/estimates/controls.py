@@ -57,8 +57,9 @@ def is_controlled(metric: str) -> bool:
 def require_controllable(campaign: Campaign, case: Case, metric: str | None = None) -> None:
     if not cheap_specimens.has_cheap_model(case):
         raise InputError(
-            "control_variates: there is no cheap model for indentation, nor for free sides without "
-            "material.skeleton; leave control_variates out"
+            "control_variates: there is no cheap model for indentation, a tool, several foams, "
+            "rough platens or max_force, nor for free sides without material.skeleton; "
+            "leave control_variates out"
         )
     if campaign.samples or campaign.scatter:
         raise InputError(
@@ -66,7 +67,9 @@ def require_controllable(campaign: Campaign, case: Case, metric: str | None = No
             "draw them in pairs; leave control_variates out"
         )
     if metric is not None and not is_controlled(metric):
-        raise InputError(f"control_variates: not for {metric}; use {', '.join(_CONTROLLED)}")
+        raise InputError(
+            f"control_variates: not for {metric}; leave them out, or use {', '.join(_CONTROLLED)}"
+        )
 
 
 class Controls:

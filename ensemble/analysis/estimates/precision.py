@@ -4,13 +4,15 @@ import numpy as np
 
 from ensemble.analysis.estimates.controls import Controls, require_controllable
 from ensemble.analysis.estimates.statistics import exceedance_row, metric_row
-from ensemble.analysis.samples import MetricOptions, Sample
+from ensemble.analysis.metric_sets import options_for, require_planned
+from ensemble.analysis.samples import Sample
 from ensemble.campaign.plan import Plan
 from ensemble.campaign.sections import PrecisionSection
 from ensemble.store.reading.reader import Contents
 from uq import metrics, stopping
-from uq.errors import InputError, require_choice
+from uq.errors import InputError
 from uq.intervals import Estimate
+from uq.multifidelity import STATISTICS
 
 
 def check_precision(plan: Plan) -> None:
@@ -21,25 +23,16 @@ def check_precision(plan: Plan) -> None:
             require_controllable(campaign, case)
     if (precision := campaign.precision) is None:
         return
-    if not metrics.is_known(precision.metric):
-        require_choice("precision.metric", precision.metric, metrics.NAMES)
+    for case in plan.cases:
+        require_planned("precision.metric", precision.metric, campaign, case)
     _check_statistic(precision)
-    if campaign.samples:
+    if any(case.sample_rows for case in plan.cases):
         raise InputError(
             "precision: the intervals include what the calibration does not know, which more "
             "tests narrow and more realizations do not; remove [precision]"
         )
-    for case in plan.cases:
-        none = np.empty((0, len(case.stations)))
-        lateral = none if case.has_free_sides else None
-        found = metrics.measure(
-            case.stations, none, MetricOptions().definition(case), none, lateral
-        )
-        if precision.metric not in found.values:
-            reason = found.reason(precision.metric)
-            raise InputError(f"precision.metric: no {precision.metric} ({reason}); choose another")
-        if precision.control_variates:
-            require_controllable(campaign, case, precision.metric)
+    for case in plan.cases if precision.control_variates else ():
+        require_controllable(campaign, case, precision.metric)
 
 
 def _check_statistic(precision: PrecisionSection) -> None:
@@ -54,6 +47,8 @@ def _check_statistic(precision: PrecisionSection) -> None:
             f"precision.exceeds: asks for a probability, and precision.statistic for the "
             f"{statistic}; keep one of the two"
         )
+    if precision.control_variates and statistic not in (None, "probability", *STATISTICS):
+        raise InputError(f"precision.control_variates: not for {statistic}; leave them out")
     if statistic == "probability" and not is_event and precision.exceeds is None:
         raise InputError(
             f"precision.exceeds: is needed for a probability; give the value that "
@@ -77,6 +72,8 @@ def achieved(sample: Sample, precision: PrecisionSection) -> tuple[Estimate, int
     """
     metric, level, threshold = precision.metric, precision.level, precision.exceeds
     statistic = precision.statistic or "mean"
+    if metric not in sample.metrics.values:  # one at a place that the sample was not opened for
+        sample = Sample(sample.contents, sample.number, options_for([metric])).of_rows(sample.rows)
     if threshold is None:
         row = metric_row(sample, metric, statistic, level)
     else:
@@ -93,5 +90,6 @@ def achieved(sample: Sample, precision: PrecisionSection) -> tuple[Estimate, int
 
 def is_reached(contents: Contents, case: int, count: int, precision: PrecisionSection) -> bool:
     """Judged on the first `count` realizations alone."""
-    estimate, size = achieved(Sample(contents, case, MetricOptions(), count), precision)
+    sample = Sample(contents, case, options_for([precision.metric]), count)
+    estimate, size = achieved(sample, precision)
     return size > 0 and stopping.precise_enough(estimate, size, precision.half_width)

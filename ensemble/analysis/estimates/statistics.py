@@ -1,6 +1,7 @@
 """Tables of estimates: a row for each case, metric and statistic."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ensemble.analysis.estimates.limit_loads import OF_THE_LIMIT_LOAD, threshold_note
 from ensemble.analysis.samples import Sample
 from ensemble.campaign.case import Case, show
 from uq import contrasts, intervals, metrics
+from uq.errors import InputError, require_choice
 from uq.intervals import Estimate
 from uq.unknowns import Split
 
@@ -25,7 +28,8 @@ PAST_THE_END = {
     "peak_g": "a specimen that bottoms out counts as infinite",
     "impact_strain": "a specimen that bottoms out counts as fully crushed",
 }
-_QUANTILES = ("q05", "median", "q95")
+IF_FAILED = ("low_if_failed", "high_if_failed")
+_QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _CONTENTS = {"b_basis": 0.90, "a_basis": 0.99}
 ESTIMATORS: Mapping[str, Estimator] = {
     "mean": intervals.mean,
@@ -63,9 +67,37 @@ _TAKEN = {
 _TAKEN |= {"note", "status", "finished", "pending", "displacement", "force", "strain", "stress"}
 
 
+def quantile_share(statistic: str) -> float | None:
+    """0.01 for "q0.01", and None for a statistic that is no quantile."""
+    if re.fullmatch(r"q0\.\d*[1-9]\d*", statistic):
+        return float(statistic[1:])
+    return _QUANTILES.get(statistic)
+
+
+def quantile_name(share: float) -> str:
+    if isinstance(share, str) or not 0 < share < 1:
+        raise InputError(f"quantiles: {share!r} is not between 0 and 1; for 1%, give 0.01")
+    return f"q{np.format_float_positional(share, 12, fractional=False, trim='-')}"
+
+
+def require_statistic(key: str, statistic: str, others: Sequence[str] = ()) -> None:
+    if quantile_share(statistic) is None:
+        if re.fullmatch(r"[qp][\d.e-]+%?", statistic):
+            raise InputError(
+                f"{key}: write a quantile with its share, as in q0.01 for the lowest 1%"
+            )
+        require_choice(key, statistic, [*ESTIMATORS, *others])
+
+
+def estimator_of(statistic: str) -> Estimator:
+    if statistic in ESTIMATORS:
+        return ESTIMATORS[statistic]
+    return lambda values, level: intervals.quantile(values, float(statistic[1:]), level)
+
+
 def swept(case: Case) -> Row:
     """A case's swept values as table cells."""
-    return {column(k): show(v) if isinstance(v, list) else v for k, v in case.values.items()}
+    return {column(k): show(v) if isinstance(v, list | dict) else v for k, v in case.values.items()}
 
 
 def column(key: str) -> str:
@@ -96,6 +128,9 @@ def estimate_row(
             moved.append(plain(np.append(present, np.resize(filling, failed)), level).estimate)
     missing = len(values) - len(present)
     note = sample.metrics.reason(names[0]) if missing else ""
+    if note and len(present):
+        verb = "has" if missing == 1 else "have"
+        note = f"{missing} of {len(values)} specimens {verb} no value ({note})"
     if names[0] in PAST_THE_END and np.nansum(sample.values("bottoms_out")):
         note = PAST_THE_END[names[0]]
     counts = (len(present), missing, failed)
@@ -117,7 +152,7 @@ def metric_row(sample: Sample, metric: str, statistic: str = "mean", level: floa
 
 
 def metric_rows(
-    sample: Sample, metric: str, level: float, statistics: Iterable[str] = ESTIMATORS
+    sample: Sample, metric: str, level: float, statistics: Iterable[str] = tuple(ESTIMATORS)
 ) -> Iterator[Row]:
     sample = sample.counted_for(metric)
     values = sample.values(metric)
@@ -127,8 +162,9 @@ def metric_rows(
         row = _with_mirrors(row, sample, values, intervals.probability, level)
         yield _with_unknowns(row, split, "probability", level)
         return
-    estimators = {**ESTIMATORS, "mean": mean_estimator(sample, sample.rows, values)}
-    if sample.is_measured:
+    estimators = {name: estimator_of(name) for name in statistics}
+    estimators["mean"] = mean_estimator(sample, sample.rows, values)
+    if sample.is_measured:  # a lab's handful of specimens
         estimators |= {
             "sd": partial(intervals.sd, tempered=True),
             "cv": partial(intervals.cv, tempered=True),
@@ -137,13 +173,27 @@ def metric_rows(
         row = estimate_row(sample, (metric, name), values, estimators[name], level)
         needed = intervals.tolerance_size(_CONTENTS[name], level) if name in _CONTENTS else 0
         if 0 < row["n"] < needed:
-            row = _noted(row, f"assumes a normal distribution until there are {needed} values")
+            row = noted(row, f"assumes a normal distribution until there are {needed} values")
         if name != "mean":
             row = _with_mirrors(row, sample, values, estimators[name], level)
         row = _with_unknowns(row, split, name, level)
-        if metric in PAST_THE_END and name in _QUANTILES and _may_bottom_out(sample, name, level):
-            row["upper"] = math.inf if metric == "peak_g" else 1.0
-        yield row
+        if share := quantile_share(name):
+            row = noted(row, _too_few(row, share, level, 1 + sample.is_mirrored))
+            if metric in PAST_THE_END and _may_bottom_out(sample, name, level):
+                row["upper"] = math.inf if metric == "peak_g" else 1.0
+        yield noted(row, threshold_note(sample) if metric in OF_THE_LIMIT_LOAD else "")
+
+
+def _too_few(row: Row, share: float, level: float, per_draw: int) -> str:
+    needed = per_draw * intervals.quantile_size(share, level)
+    if not 0 < row["n"] < needed or math.isfinite(row["upper"] - row["lower"]):
+        return ""
+    text = f"too few values: it takes {needed:,} to bound this quantile"
+    if row["n"] * min(share, 1 - share) < 1:
+        text += (
+            f", and the estimate is only about the {'lowest' if share < 0.5 else 'highest'} seen"
+        )
+    return text
 
 
 def _may_bottom_out(sample: Sample, quantile: str, level: float) -> bool:
@@ -151,11 +201,11 @@ def _may_bottom_out(sample: Sample, quantile: str, level: float) -> bool:
     demand = sample.metrics.stand_ins.get("bottoms_out")
     if demand is None or not (split := sample.split(demand, sample.rows)):
         return False
-    plain = ESTIMATORS[quantile](demand[~np.isnan(demand)], level)
+    plain = estimator_of(quantile)(demand[~np.isnan(demand)], level)
     return split.widen_quantile(plain, level).upper > 1
 
 
-def _noted(row: Row, note: str) -> Row:
+def noted(row: Row, note: str) -> Row:
     return row | {"note": "; ".join(filter(None, [row["note"], note]))}
 
 
@@ -187,12 +237,15 @@ def _with_unknowns(row: Row, split: Split | None, statistic: str, level: float) 
     else:
         found = split.widen_quantile(plain, level)
     shift = found.estimate - plain.estimate
-    moved = {name: row[name] + shift for name in ("low_if_failed", "high_if_failed")}
-    return _noted(row | found._asdict() | moved, UNKNOWNS_NOTE)
+    moved = {name: row[name] + shift for name in IF_FAILED}
+    return noted(row | found._asdict() | moved, UNKNOWNS_NOTE)
 
 
-def summary_rows(samples: Sequence[Sample], names: Sequence[str], level: float) -> list[Row]:
-    return [row for each in samples for name in names for row in metric_rows(each, name, level)]
+def summary_rows(
+    samples: Sequence[Sample], names: Sequence[str], level: float, quantiles: Sequence[str] = ()
+) -> list[Row]:
+    wanted = list(dict.fromkeys([*ESTIMATORS, *quantiles]))
+    return [row for s in samples for name in names for row in metric_rows(s, name, level, wanted)]
 
 
 def exceedance_row(sample: Sample, metric: str, threshold: float, level: float) -> Row:
@@ -205,11 +258,11 @@ def exceedance_row(sample: Sample, metric: str, threshold: float, level: float) 
 
 
 def difference_row(sample: Sample, baseline: Sample, metric: str, level: float) -> Row:
-    """The mean difference between specimens that share their noise. Measured ones share none."""
-    if sample.is_measured and sample is not baseline:
-        return _unpaired_row(sample, baseline, metric, level)
+    """The mean difference between specimens that share their noise, or else that of the means."""
     sample, baseline = sample.counted_for(metric), baseline.counted_for(metric)
-    rows, ours, theirs = np.intersect1d(sample.rows, baseline.rows, return_indices=True)
+    _, ours, theirs = np.intersect1d(sample.draws, baseline.draws, return_indices=True)
+    if not len(rows := sample.rows[ours]) and len(sample.rows) and len(baseline.rows):
+        return _unpaired_row(sample, baseline, metric, level)
     pairs = np.array([sample.values(metric)[ours], baseline.values(metric)[theirs]])
     is_unbounded = np.isinf(pairs).any()
     gaps = np.full(len(rows), np.nan) if is_unbounded else pairs[0] - pairs[1]
@@ -240,19 +293,22 @@ def _unpaired_row(sample: Sample, baseline: Sample, metric: str, level: float) -
     row = estimate_row(
         sample, (metric, "difference"), values, lambda ours, at: compare(ours, theirs, at), level
     )
-    return _noted(row, "measured specimens are not paired")
+    return noted(row, "the specimens are not paired")
 
 
-def as_dataset(rows: list[Row], keys: Sequence[str], level: float) -> xr.Dataset:
-    """The rows over the dimensions (each swept key…, metric, statistic)."""
+def as_dataset(
+    rows: list[Row], keys: Sequence[str], level: float, further: Sequence[str] = ()
+) -> xr.Dataset:
+    """The rows over the dimensions (each swept key…, metric, statistic), with numbers sorted."""
     frame, dims = pd.DataFrame(rows), [*map(column, keys), "metric", "statistic"]
     order = {dim: np.array(frame[dim].drop_duplicates().tolist()) for dim in dims}
+    order |= {dim: np.sort(each) for dim, each in order.items() if each.dtype.kind in "if"}
     places = tuple(pd.Index(order[dim]).get_indexer(frame[dim]) for dim in dims)
     shape = [len(labels) for labels in order.values()]
     dataset = xr.Dataset(coords=order, attrs={"level": level})
-    for name in (*COLUMNS, "note"):
-        empty = {"note": "", "n": 0, "missing": 0, "failed": 0}.get(name, np.nan)
-        values = np.full(shape, empty, dtype=object if name == "note" else None)
+    for name in (*COLUMNS, "note", *further):
+        empty = {"note": "", "equivalent": "", "n": 0, "missing": 0, "failed": 0}.get(name, np.nan)
+        values = np.full(shape, empty, dtype=object if empty == "" else None)
         values[places] = frame[name].to_numpy()
         dataset[name] = (dims, values)
     return dataset

@@ -45,7 +45,7 @@ def _ends_differ(ranked: Sequence[Sample], metric: str, level: float) -> bool:
     low, high = ranked[0], ranked[-1]
     if metric != "has_limit_load" or low.has_unknowns:
         return bool(difference_row(high, low, metric, level)["lower"] > 0)
-    if low.is_measured:
+    if not share_draws(ranked):
         table = [[hits, count - hits] for hits, count in map(limit_load_count, (low, high))]
         return bool(stats.fisher_exact(table).pvalue <= 1 - level)
     return contrasts.paired_chance(_aligned(ranked, metric), 0, -1) <= _RISK
@@ -69,9 +69,11 @@ def can_judge(samples: Sequence[Sample]) -> bool:
 
 
 def is_random(samples: Sequence[Sample]) -> bool:
-    if samples[0].is_measured or samples[0].has_unknowns or samples[0].contents.campaign.uncertain:
-        return True
-    return any(each.case.settings.heterogeneity or each.case.settings.scatter for each in samples)
+    return any(each.is_random for each in samples)
+
+
+def share_draws(samples: Sequence[Sample]) -> bool:
+    return bool(np.isin(samples[0].draws, samples[-1].draws).any())
 
 
 def directions(samples: Sequence[Sample], metric: str) -> dict[str, int]:
@@ -102,7 +104,7 @@ def _way(gaps: np.ndarray, risk: float, is_count: bool) -> int:
 
 def _paired(samples: Sequence[Sample], metric: str) -> np.ndarray | None:
     """The realizations that every case has, if there are two and they share their noise."""
-    if samples[0].is_measured or samples[0].has_unknowns:
+    if samples[0].has_unknowns:
         return None
     values = _aligned(samples, metric)
     values = values[:, np.isfinite(values).all(axis=0)]
@@ -111,8 +113,8 @@ def _paired(samples: Sequence[Sample], metric: str) -> np.ndarray | None:
 
 def _aligned(samples: Sequence[Sample], metric: str) -> np.ndarray:
     """A row for each case, and a column for each realization that some case has."""
-    indices = np.unique(np.concatenate([sample.rows for sample in samples]))
+    indices = np.unique(np.concatenate([sample.draws for sample in samples]))
     values = np.full((len(samples), len(indices)), np.nan)
     for row, sample in zip(values, samples, strict=True):
-        row[np.searchsorted(indices, sample.rows)] = sample.values(metric)
+        row[np.searchsorted(indices, sample.draws)] = sample.values(metric)
     return values

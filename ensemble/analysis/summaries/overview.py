@@ -37,6 +37,7 @@ _IN_FORCE = (
     "densified_area",
     "initial_stiffness",
 )
+_OF_A_PART = ("peak_travel", "peak_pressure", "contact_area", "largest_strain")
 _TESTS = {"compression": "compression", "confined": "confined compression", "tension": "tension"}
 _HEADLINES = 5
 _NOTEBOOK_CASES = 12
@@ -55,12 +56,15 @@ def spread(items: Sequence[_Item], most: int) -> list[_Item]:
 
 
 def varied_keys(samples: Sequence[Sample]) -> dict[str, list]:
-    """The keys that tell cases apart, each with its values in the order of the cases."""
+    """The keys that tell cases apart, each with its values. Numbers are sorted."""
     found: dict[str, list] = {}
     for sample in samples:
         for key, value in sample.case.values.items():
             if value not in found.setdefault(key, []):
                 found[key].append(value)
+    for values in found.values():
+        if all(isinstance(value, int | float) for value in values):
+            values.sort()
     return {key: values for key, values in found.items() if len(values) > 1}
 
 
@@ -79,18 +83,23 @@ def telling_cases(samples: Sequence[Sample], most: int = 6) -> list[Sample]:
 
 
 def headline_metrics(samples: Sequence[Sample]) -> list[str]:
-    """Up to five metrics that some specimen has, the most telling first."""
+    """The user's metrics, and up to five of ours that some specimen has, the most telling first."""
     in_stress = quantities.shows_stress([sample.case for sample in samples])
     names = [
         name
-        for name in (_IN_STRESS if in_stress else _IN_FORCE)
+        for name in [*_OF_A_PART, *(_IN_STRESS if in_stress else _IN_FORCE)]
         if any(np.isfinite(each.values(name)).any() for each in samples)
     ]
     if any(name.startswith("plateau") for name in names):  # it only says where the path stopped
         names = [name for name in names if name not in ("peak_force", "densified_area")]
     if "loss_share_cycle_1" in names and "hysteresis" in names:
         names.remove("hysteresis")
-    return names[:_HEADLINES]
+    if "peak_travel" in names:  # then the force is the one that was set
+        names = [name for name in names if name != "peak_force"]
+    elif "peak_force" in names and "peak_pressure" in names:
+        names.insert(0, names.pop(names.index("peak_force")))
+    own = [n for n in samples[0].user_names if any(np.isfinite(s.values(n)).any() for s in samples)]
+    return own + names[:_HEADLINES]
 
 
 def limit_load_count(sample: Sample) -> tuple[int, int]:
@@ -147,6 +156,8 @@ def size(sample: Sample) -> str:
 
 def _one_case(sample: Sample, names: Sequence[str]) -> KeyResults:
     rows = []
+    if "hold_relaxation" in names and np.isfinite(sample.values("hold_duration")).any():
+        names = [*names, "hold_duration"]
     for name in names:
         found, values = quantities.quantity(name, sample.case), sample.values(name)
         mean, sd = metric_rows(sample, name, 0.95, ["mean", "sd"])
@@ -176,10 +187,7 @@ def description(samples: Sequence[Sample]) -> str:
         kinds_of_test = [cast(MeasuredCase, case).test for case in contents.cases]
         tests = listed(_TESTS[kind] for kind in dict.fromkeys(kinds_of_test))
         return f"{counted(finished, 'measured specimen')}{cases}, in {tests}."
-    kinds = dict.fromkeys(
-        "tension" if sample.sense < 0 else sample.case.settings.loading.kind.replace("_", " ")
-        for sample in samples
-    )
+    kinds = dict.fromkeys(map(_loading, samples))
     shapes = dict.fromkeys(_shape(sample) for sample in samples)
     failed = sum(len(sample.failed) for sample in samples)
     if failed:
@@ -187,6 +195,12 @@ def description(samples: Sequence[Sample]) -> str:
     text = f"{counted(finished, 'simulated specimen')}{cases}: {listed(kinds)}"
     text += f", {listed(shapes)}." if len(shapes) <= 2 else "."
     return text if samples[0].case.units else f"{text} Forces are divided by the shear modulus μ."
+
+
+def _loading(sample: Sample) -> str:
+    if sample.case.has_tool:
+        return f"pressed by a {sample.case.tool.shape.replace('surface', 'tool from a file')}"
+    return "tension" if sample.sense < 0 else sample.case.settings.loading.kind.replace("_", " ")
 
 
 def _shape(sample: Sample) -> str:
@@ -197,6 +211,7 @@ def _shape(sample: Sample) -> str:
     elif case.settings.specimen and (diameter := case.settings.specimen.diameter):
         sides = f"a cylinder of diameter {number(diameter)} and height {number(case.height)}"
     extent = f"{sides} {case.units.length}" if case.units else sides
+    extent += f", of {listed(case.foams)}," if case.foams else ""
     return f"{extent} in {'3D' if case.geometry.dimensions == 3 else 'plane strain'}"
 
 

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from ensemble.analysis.estimates import cushion
+from ensemble.analysis.estimates.limit_loads import threshold_note
 from ensemble.analysis.estimates.statistics import mean_estimator
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries import specimens
 from ensemble.analysis.summaries.tables import progress
 from ensemble.analysis.wording import interval, percent, with_unit
-from ensemble.campaign.plan import uncertain_keys
+from ensemble.campaign.keys import CV, of_foam
 from ensemble.notes import Note, Severity, as_notes
 from ensemble.prose import listed
 from ensemble.store.reading.reader import Contents
@@ -24,6 +25,7 @@ from uq.intervals import Estimate
 
 _CV_SHORTFALL = 0.2
 _CASES_NAMED = 12
+_MUCH_VISCOUS = 0.05
 _MUCH_UNTESTED = 0.1
 _TESTS = {
     "compression": "a compression test",
@@ -42,6 +44,8 @@ def progress_notes(contents: Contents) -> list[str]:
             f"{totals['failed']} of {totals['failed'] + totals['finished']} realizations failed "
             "and are left out of the estimates; `crushband status` says why"
         )
+    if contents.older_physics:
+        notes.append(contents.older_physics)
     if totals["pending"]:
         notes.append(f"{totals['pending']} realizations are still to be solved")
     return notes
@@ -51,7 +55,7 @@ def result_warnings(samples: Sequence[Sample], of_the_drop: bool = True) -> list
     """Why the statistics may mislead, with or without what concerns [impact]."""
     notes, by_kind = progress_notes(samples[0].contents), defaultdict(list)
     for sample in samples:
-        if len(sample.rows) and not sample.is_measured:
+        if len(sample.rows) and sample.variables:
             where = f"Case {sample.number} ({sample.name}): " if len(samples) > 1 else ""
             of_drop = _drop_warnings(sample) if of_the_drop else ()
             for kind, note in [*_case_warnings(sample), *of_drop]:
@@ -68,20 +72,14 @@ def result_warnings(samples: Sequence[Sample], of_the_drop: bool = True) -> list
 
 
 def _case_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
-    campaign, disorder = sample.contents.campaign, sample.case.settings.heterogeneity
+    campaign = sample.contents.campaign
     yield from _solver_warnings(sample)
+    if note := threshold_note(sample):
+        yield "threshold", note
+    yield from _viscosity_warnings(sample)
     if (found := untested(sample)) and found.is_large:
         yield "untested", found.sentence
-    if disorder and disorder.parameters and "heterogeneity.cv" not in campaign.samples:
-        keys, asked = uncertain_keys(campaign), disorder.cv
-        if "heterogeneity.cv" in keys:
-            asked = sample.read("inputs")[:, keys.index("heterogeneity.cv")].mean()
-        columns = [FIELD_PARAMETERS.index(name) for name in disorder.parameters]
-        realized = sample.read("realized_cv")[:, columns].mean()
-        if abs(realized - asked) > _CV_SHORTFALL * asked + 1e-12:
-            gap = f"averages {100 * realized:.3g}% where {100 * asked:.3g}% was asked for"
-            fix = 'normalization = "exact" removes the gap'
-            yield "disorder", f"the specimens' own CV {gap}; {fix}"
+    yield from _disorder_warnings(sample)
     if (precision := campaign.precision) and sample.rows.size:
         from ensemble.analysis.estimates.precision import achieved, target_name  # slow to import
 
@@ -90,6 +88,38 @@ def _case_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
             known = f"{target_name(precision)} is known to ±{width:.3g}"
             short = f"short of the ±{precision.half_width:g} asked for"
             yield "precision", f"{known}, {short}; raise realizations"
+
+
+def _disorder_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
+    """Where the specimens' fields vary much less, or more, than was asked."""
+    inputs = sample.inputs
+    for place, foam in enumerate(sample.case.each_foam):
+        disorder, key = foam.settings.heterogeneity, of_foam(foam.foam, CV) if foam.foam else CV
+        if not (disorder and disorder.cvs) or any(k.startswith(CV) for k in foam.settings.samples):
+            continue
+        drawn = (inputs.get(f"{key}.{n}", inputs.get(key, cv)) for n, cv in disorder.cvs.items())
+        asked = np.mean([np.mean(each) for each in drawn])
+        stored = sample.read("foam_cv")[:, place] if foam.foam else sample.read("realized_cv")
+        realized = stored[:, [FIELD_PARAMETERS.index(name) for name in disorder.cvs]].mean()
+        if abs(realized - asked) > _CV_SHORTFALL * asked + 1e-12:
+            gap = f"averages {100 * realized:.3g}% where {100 * asked:.3g}% was asked for"
+            where, fix = (
+                f" in {foam.foam}" * bool(foam.foam),
+                'normalization = "exact" removes the gap',
+            )
+            yield f"disorder{where}", f"the specimens' own CV{where} {gap}; {fix}"
+
+
+def _viscosity_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
+    shares = sample.read("viscous_share")
+    if count := int(np.sum(shares > _MUCH_VISCOUS)):
+        yield (
+            "viscosity",
+            f"the shear viscosity took more than {percent(_MUCH_VISCOUS)} of the work in {count} "
+            f"of {len(shares)} specimens, and up to {percent(float(np.nanmax(shares)))}. It only "
+            "steadies the solve, and is no property of the foam; `crushband accuracy` shows how "
+            "the results change with a lower material.shear_viscosity",
+        )
 
 
 def _solver_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
@@ -157,10 +187,14 @@ class Untested(NamedTuple):
 
 def untested(sample: Sample) -> Untested | None:
     """None unless the campaign was calibrated, and its store kept the energy by state."""
-    calibration = sample.contents.campaign.calibration
-    if not calibration or not len(sample.rows):
+    if not (len(sample.rows) and "energy_shares" in sample.variables):
         return None
-    shares = sample.read("energy_shares") * ~np.isin(STATES, calibration.states)
+    tests = [each for foam in sample.case.each_foam if (each := foam.settings.calibration)]
+    if not tests:
+        return None
+    # The energy is kept for the whole part, so a state is tested only if it was in each foam.
+    is_tested = np.all([np.isin(STATES, each.states) for each in tests], axis=0)
+    shares = sample.read("energy_shares") * ~is_tested
     totals = shares.sum(axis=1)
     if not (known := np.isfinite(totals)).any():
         return None

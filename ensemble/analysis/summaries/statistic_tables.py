@@ -6,8 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ensemble.analysis import quantities
+from ensemble.analysis.estimates.contrasts import RELATIVE, verdict_text
 from ensemble.analysis.estimates.cushion import left_out_of_peak_g
-from ensemble.analysis.estimates.statistics import CONTROLLED, PAST_THE_END, UNKNOWNS_NOTE, Row
+from ensemble.analysis.estimates.limit_loads import THRESHOLD
+from ensemble.analysis.estimates.statistics import (
+    CONTROLLED,
+    PAST_THE_END,
+    UNKNOWNS_NOTE,
+    Row,
+    quantile_share,
+)
 from ensemble.analysis.metric_names import reading_order
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.wording import number, percent, rounded, with_interval
@@ -22,6 +30,9 @@ _HEADINGS = {
     "cv": "Relative scatter (%)",
     "b_basis": "B basis",
     "a_basis": "A basis",
+    "sd_ratio": "Ratio of standard deviations",
+    "cv_ratio": "Ratio of relative scatter",
+    RELATIVE: "Difference (%)",
 }
 
 
@@ -50,7 +61,7 @@ def by_case(
 
 
 def by_metric(
-    samples: Sequence[Sample], rows: Sequence[Row], statistics: Sequence[str]
+    samples: Sequence[Sample], rows: Sequence[Row], statistics: Sequence[str], in_words: bool
 ) -> Iterator[StatisticTable]:
     cells = _cells(rows, statistics)
     for metric in reading_order(samples, every_cycle=True):
@@ -60,8 +71,8 @@ def by_metric(
             if (key := (sample.number, metric)) in cells
         }
         if lines:
-            title = _metric_name(samples[0], metric, in_words=False)
-            yield _table(title, "case", lines, statistics, samples, in_words=False)
+            title = _metric_name(samples[0], metric, in_words)
+            yield _table(title, "case", lines, statistics, samples, in_words)
 
 
 def brackets(level: float) -> str:
@@ -78,14 +89,25 @@ def preamble(samples: Sequence[Sample]) -> list[str]:
     if any(sample.sense < 0 for sample in samples):
         notes.append("A pull's metrics are given as positive, as a tension test's are.")
     notes += dict.fromkeys(left_out_of_peak_g(each) for each in samples if each.definition.drop)
+    if any("peak_pressure" in sample.metrics.values for sample in samples):
+        notes.append(f"The peak pressure is a mean over {pressure_area(samples)}.")
     return [*notes, unknowns] if samples[0].has_unknowns else notes
+
+
+def pressure_area(samples: Sequence[Sample]) -> str:
+    """What a peak pressure is averaged over."""
+    cases = [sample.case for sample in samples if quantities.has_tool(sample.case)]
+    areas = sorted(case.pose.pressure_area for case in cases if case.pose) or [math.nan]
+    sizes = " to ".join(dict.fromkeys(number(each, 3) for each in (areas[0], areas[-1])))
+    units = samples[0].case.units
+    return f"a patch of {sizes} {units.length}²" if units else f"a patch of area {sizes}"
 
 
 def _windows(samples: Sequence[Sample]) -> list[str]:
     """Where the plateau was taken, if that is the same in every case."""
     notes, units = list[str](), samples[0].case.units
     definitions = [sample.definition for sample in samples]
-    definitions = [each for each in definitions if not (each.radius or each.is_tension)]
+    definitions = [each for each in definitions if not (each.is_indented or each.is_tension)]
     if len(strains := {each.plateau_strains for each in definitions}) == 1:
         notes.append("{} to {} strain for the plateau stress".format(*map(percent, *strains)))
     ends = {each.window for each in definitions}
@@ -125,7 +147,9 @@ def _table(
     in_words: bool,
 ) -> StatisticTable:
     def scale(row: Row) -> float:
-        if not in_words:
+        if row["statistic"] == RELATIVE:
+            return 100.0
+        if not in_words or row["statistic"].endswith("_ratio"):
             return 1.0
         if row["statistic"].removeprefix(CONTROLLED) == "cv":
             return 100.0
@@ -137,9 +161,11 @@ def _table(
     header = [subject, "n", *used]
     if has_failures:
         header.append(f"{used[0]} with failed runs")
+    if RELATIVE in used:
+        header[2 + used.index(RELATIVE)] = "difference (%)"
+        header.append("same")
     if in_words:
-        header = [_HEADINGS.get(h, capital(h.replace("_", " "))) for h in header]
-        header[1] = "n"
+        header = [_heading(name) for name in header]
     table, reasons = [], defaultdict[str, dict[str, None]](dict)
     for label, cells in lines.items():
         first = next(iter(cells.values()))
@@ -148,6 +174,8 @@ def _table(
             for note in cell["note"].split("; "):
                 if statistic.startswith(CONTROLLED) and math.isnan(cell["estimate"]):
                     reasons[f"no control variates ({note})"][name] = None
+                elif note.startswith(THRESHOLD):  # a warning gives the rest
+                    reasons[f"{THRESHOLD}, so see first_instability_load"][name] = None
                 elif note not in ("", UNKNOWNS_NOTE):
                     # A missing value concerns its row, and any other note its column.
                     lacks_some = cell["missing"] or not cell["n"] or note in PAST_THE_END.values()
@@ -159,9 +187,17 @@ def _table(
             ]
             if has_failures:
                 line.append(_reach(first, scale))
+            if RELATIVE in used:
+                line.append(verdict_text(cells[RELATIVE]) if RELATIVE in cells else "")
             table.append([label, str(first["n"]), *line])
     notes = [Note(n, subject=", ".join(of).replace(", case", ",")) for n, of in reasons.items()]
     return StatisticTable(title, header, table, notes)
+
+
+def _heading(name: str) -> str:
+    if name.startswith("q") and (share := quantile_share(name)):
+        return f"{100 * share:g}% quantile"
+    return name if name == "n" else _HEADINGS.get(name, capital(name.replace("_", " ")))
 
 
 def _reach(row: Row, scale: Callable[[Row], float]) -> str:

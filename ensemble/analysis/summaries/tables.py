@@ -8,8 +8,10 @@ import xarray as xr
 
 from ensemble.analysis.estimates.statistics import swept
 from ensemble.analysis.metric_names import lab_names, metric_names, occasional_names
+from ensemble.analysis.pool import Pool, members, origins
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries.draws import draw_columns
+from ensemble.analysis.user_metrics import turns_at_a_force
 from ensemble.campaign.plan import uncertain_keys
 from ensemble.store.layout import PENDING, STATUSES
 from ensemble.store.measured import History
@@ -19,16 +21,27 @@ _POINTS_AT_ONCE = 300_000
 
 
 def progress(contents: Contents) -> pd.DataFrame:
+    """`core_seconds` is processor time, and `wall_seconds` the sum of the solves' durations."""
     rows = []
-    for number, planned in enumerate(contents.planned):
+    for number, case in enumerate(contents.cases):
         done = np.flatnonzero(contents.status[number] != PENDING)
+        planned = [
+            np.arange(store.planned[own]) + offset
+            for store, own, offset in members(contents, number)
+        ]
+        wall = contents.read("wall_time", number, done)
+        cpu = contents.read("cpu_time", number, done)
         counts = {
             "finished": len(contents.finished(number)),
             "failed": len(contents.failed(number)),
-            "pending": int((contents.status[number, :planned] == PENDING).sum()),
-            "core_seconds": round(float(np.nansum(contents.read("wall_time", number, done))), 1),
+            "pending": int(
+                (contents.status[number, np.unique(np.hstack(planned))] == PENDING).sum()
+            ),
+            # Earlier releases kept the duration alone.
+            "core_seconds": round(float(np.nansum(np.where(np.isnan(cpu), wall, cpu))), 1),
+            "wall_seconds": round(float(np.nansum(wall)), 1),
         }
-        rows.append({"case": number, **swept(contents.cases[number]), **counts})
+        rows.append({"case": number, **swept(case), **counts})
     return pd.DataFrame(rows)
 
 
@@ -46,6 +59,7 @@ def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
     frames, names = [], metric_names(samples, every_cycle=True)
     # Programs may count on where the columns stand, so the later ones stay at the end.
     newest = [*lab_names(samples)[-1:], *occasional_names(samples, every_cycle=True)]
+    newest += samples[0].user_names
     newer = [] if samples[0].is_measured else lab_names(samples)[:-1]
     for sample in samples:
         contents, rows = sample.contents, np.union1d(sample.rows, sample.failed)
@@ -58,15 +72,24 @@ def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
         inputs = contents.read("inputs", sample.number, rows)
         drawn = pd.DataFrame(inputs, columns=uncertain_keys(contents.campaign))
         frame = frame.join(values, on="realization").join(drawn.assign(**swept(sample.case)))
-        if contents.is_measured:
+        if contents.has("specimen"):
             frame = frame.assign(specimen=contents.read("specimen", sample.number, rows))
         last = [name for name in newer + newest if name in frame]
+        frame = frame[[name for name in frame if name not in last] + last]
         frames.append(
-            frame[[name for name in frame if name not in last] + last].assign(
-                **_draws(contents, sample.number, rows)
-            )
+            frame.assign(**_draws(contents, sample.number, rows), **_sources(sample, rows))
         )
     return pd.concat(frames, ignore_index=True)
+
+
+def _sources(sample: Sample, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Where each of a pool's realizations is kept."""
+    if not isinstance(sample.contents, Pool):
+        return {}
+    store, index = np.empty(len(rows), object), np.empty(len(rows), int)
+    for member, is_own, own in origins(sample.contents, sample.number, rows):
+        store[is_own], index[is_own] = member.contents.location.name, own
+    return {"store": store, "store_realization": index}
 
 
 def _draws(contents: Contents, number: int, rows: np.ndarray) -> dict[str, np.ndarray]:
@@ -109,6 +132,10 @@ def _on_the_grid(contents: Contents, number: int, rows: np.ndarray) -> pd.DataFr
         cycle = np.nan_to_num(contents.read("cycle", number, rows)[row], nan=1)
     else:
         time, cycle = case.times[step], case.cycles[step]
+        if turns_at_a_force(case):
+            travel, time = (
+                contents.read(n, number, rows)[row, step] for n in ("travel", "elapsed")
+            )
     lateral = contents.read("lateral_strain", number, rows)[row, step]
     points = History(time, travel / case.height, force * case.stress_per_force, cycle, lateral)
     if contents.is_measured:
@@ -140,7 +167,7 @@ def _table(
     columns |= {"displacement": travel.round(12), "force": force, **dict(drawn)}
     columns |= swept(contents.cases[number])
     columns |= {"strain": points.strain.round(12), "stress": points.stress}
-    if contents.is_measured:
+    if contents.has("specimen"):
         columns["specimen"] = contents.read("specimen", number, rows)
     further = {
         "time": points.time.round(12),

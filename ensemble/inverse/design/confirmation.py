@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ensemble.analysis.results import Results, contents_of
 from ensemble.analysis.samples import Sample
 from ensemble.campaign.campaign import Campaign
-from ensemble.inverse.cheap_curves import has_cheap_model
 from ensemble.inverse.design.problem import Problem
 from ensemble.inverse.design.wishes import MET, MISSED, REACHED, Curve, Limit, Target, Verdict
 from ensemble.inverse.solves import Solved, Solves
@@ -62,14 +60,14 @@ def _judged(problem: Problem, solves: Solves, values: Values, draw: int, size: i
         isinstance(wish, Curve) or (isinstance(wish, Target) and wish.measure.can_be_sharpened)
         for wish in spec.wishes
     )
-    if gains and is_independent and has_cheap_model(campaign):
+    if gains and is_independent and spec.has_cheap_model:
         campaign = campaign.with_settings({"sampling.control_variates": True})
     solved = solves.run(campaign)
     if not solved.is_usable:
         raise InputError(
             f"most solves of the chosen design fail ({solved.messages[0]}); narrow design.vary"
         )
-    sample = Sample(contents_of(Results(solved.store)), 0, spec.options, limit=size)
+    sample = spec.sample(solved.store, size)
     verdicts = [wish.judge(sample, spec.is_exact) for wish in spec.wishes]
     sizes = [
         w.size_to_decide(found, sample) for w, found in zip(spec.wishes, verdicts, strict=True)

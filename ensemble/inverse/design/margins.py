@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from ensemble.campaign.campaign import Campaign
+from ensemble.inverse.cheap_curves import case_of
 from ensemble.inverse.design.measures import LEVEL, SURE, spread_of
 from uq.intervals import Estimate, tolerance_size
 from uq.unknowns import Split
@@ -24,9 +25,9 @@ class Margins:
     """
 
     def __init__(self, campaign: Campaign) -> None:
-        self._rows = len(next(iter(campaign.samples.values()), []))
-        self._tests = campaign.calibration.specimens if campaign.calibration else None
-        self._per_draw = 2 if campaign.scatter and not self._rows else 1  # mirrored pairs
+        case = case_of(campaign)
+        self._rows, self._tests = case.sample_rows, case.calibration_specimens
+        self._per_draw = 2 if case.has_scatter and not self._rows else 1  # antithetic pairs
 
     def least_size(self, share: float) -> int:
         """The sample in which no event at all shows that their probability is below `share`."""

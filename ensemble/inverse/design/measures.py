@@ -1,7 +1,6 @@
 """The statistic of a metric that a wish is about: in a search's curves, and in a store."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,8 @@ from ensemble.analysis import quantities, wording
 from ensemble.analysis.estimates import statistics
 from ensemble.analysis.estimates.controls import Controls, is_controlled
 from ensemble.analysis.estimates.statistics import Row
-from ensemble.analysis.samples import MetricOptions, Sample
+from ensemble.analysis.metric_options import MetricOptions
+from ensemble.analysis.samples import Sample
 from ensemble.campaign.campaign import lookup
 from ensemble.campaign.case import Case
 from uq import metrics
@@ -23,7 +23,6 @@ NEARLY_BOTTOMS_OUT = 0.85  # of the energy that a pad can absorb
 STEEPNESS = 4  # the power of that share in which a search sees the danger
 SHARES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 STATISTICS = ("mean", "sd", "cv", *SHARES, "probability")
-AT_A_PLACE = re.compile(r"(force_at|stress_at|energy_to)_(\d*\.?\d+)")
 
 
 @dataclass(frozen=True)
@@ -35,13 +34,6 @@ class Measure:
     exceeds: float | None = None
     as_stress: bool = False
     """The metric is `peak_force`, taken over the area of each design."""
-
-    @property
-    def places(self) -> dict[str, list[float]]:
-        """The options that make a store report this metric."""
-        if not (match := AT_A_PLACE.fullmatch(self.metric)):
-            return {}
-        return {"depths" if match[1] == "force_at" else "strains": [float(match[2])]}
 
     @property
     def spans_decades(self) -> bool:

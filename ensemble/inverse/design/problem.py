@@ -9,11 +9,13 @@ import numpy as np
 
 from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
-from ensemble.inverse.cheap_curves import has_cheap_model
 from ensemble.inverse.design.specification import Specification
 from ensemble.inverse.design.wishes import Wish
+from ensemble.inverse.search import Search
+from ensemble.inverse.solves import Solved
 from ensemble.inverse.variables import Values
 from uq.errors import InputError
+from uq.metrics import Metrics
 from uq.unknowns import PER_ROW
 
 ROUNDS = 6
@@ -35,7 +37,7 @@ class Budget:
 
 
 def budget_of(spec: Specification, total: int | None) -> Budget:
-    probes = 0 if has_cheap_model(spec.case.settings) else len(spec.variables) + 1
+    probes = 0 if spec.has_cheap_model else len(spec.variables) + 1
     tails = [each.margins.least_size(each.share) for each in spec.limits if each.share]
     least, step = (1, 1) if spec.is_exact else (_whole(max([_LEAST_CONFIRMING, *tails])), PER_ROW)
     if least > MOST_CONFIRMING:
@@ -76,16 +78,22 @@ class Problem:
         own: dict[str, Any] = {
             "precision": None,
             "sampling.control_variates": False,
-            "loading.snapshots": [],
         }
+        own |= {
+            f"metrics.{n}": None for n in self.spec.base.metrics if n not in self.spec.functions
+        }
+        if not self.spec.functions:  # which may read them
+            own["loading.snapshots"] = []
         return self.spec.base.with_settings(values | own | {"seed": seed, "realizations": count})
 
     def campaigns(self, values: Values) -> list[Campaign]:
         return [self.campaign(values, 0, self.budget.visit)]
 
     def features(self, number: int, case: Case, force: np.ndarray) -> np.ndarray:
-        found = self.spec.measured(case, force)
-        return np.concatenate([each.features(case, force, found) for each in self.spec.wishes])
+        return self.features_of(case, force, self.spec.measured(case, force))
+
+    def features_of(self, case: Case, force: np.ndarray, metrics: Metrics) -> np.ndarray:
+        return np.concatenate([each.features(case, force, metrics) for each in self.spec.wishes])
 
     def residuals(self, values: Values, features: list[np.ndarray]) -> np.ndarray:
         parts = [wish.residuals(own) for wish, own in self.by_wish(features[0])]
@@ -103,3 +111,16 @@ class Problem:
         """Where every wish of this kind is expected to be confirmed."""
         found = [wish.holds(own) for wish, own in self.by_wish(features) if isinstance(wish, kind)]
         return np.all([np.ones(features.shape[:-1], bool), *found], axis=0)
+
+
+class DesignSearch(Search):
+    """It reads a solve's metrics from its store, since the force alone does not give them all."""
+
+    problem: Problem
+
+    def has_cheap_model(self, campaign: Campaign) -> bool:
+        return self.problem.spec.has_cheap_model
+
+    def solved_features(self, number: int, solved: Solved) -> np.ndarray:
+        sample = self.problem.spec.sample(solved.store).of_rows(solved.rows)
+        return self.problem.features_of(sample.case, sample.force, sample.metrics)

@@ -9,7 +9,8 @@ from distributed import Client
 from distributed.deploy import Cluster
 
 from ensemble.analysis.summaries.result_notes import result_warnings
-from ensemble.campaign.campaign import Campaign, mesh_path
+from ensemble.campaign.attachments import relocated
+from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.campaign_warnings import campaign_warnings
 from ensemble.campaign.files import CampaignWarning
 from ensemble.campaign.plan import Plan, quiet_plan
@@ -17,7 +18,7 @@ from ensemble.inverse.campaign_file import write_campaign
 from ensemble.inverse.cheap_curves import CheapOnWorkers, in_the_driver
 from ensemble.inverse.design.confirmation import Confirmation, confirm
 from ensemble.inverse.design.landscape import Landscape
-from ensemble.inverse.design.problem import POPULATION, ROUNDS, Problem, budget_of
+from ensemble.inverse.design.problem import POPULATION, ROUNDS, DesignSearch, Problem, budget_of
 from ensemble.inverse.design.report import write_report
 from ensemble.inverse.design.result import Design, findings, wish_table
 from ensemble.inverse.design.specification import Specification, read_specification
@@ -78,7 +79,7 @@ def execute(
         # One specimen for each design is done sooner here than it is sent.
         on_workers = CheapOnWorkers(solves.folder, solves.resources, least_memory(plan))
         cheap = in_the_driver if spec.is_exact else on_workers
-        search = Search(problem, solves, middle, population, cheap)
+        search = DesignSearch(problem, solves, middle, population, cheap)
         point = _searched(problem, search, solves)
         searching = solves.used
         point, tries = _confirmed(problem, search, solves, point)
@@ -148,15 +149,7 @@ def _confirmed(
 
 
 def _written(spec: Specification, chosen: Campaign, folder: Path, finding: str) -> Campaign:
-    if mesh := mesh_path(chosen):
-        chosen = chosen.with_settings({"mesh.file": _seen_from(folder, mesh)})
+    chosen = relocated(chosen, folder)
     varied = ", ".join(each.name for each in spec.variables)
     comment = f"The design chose {varied}; see report.html. {finding}"
     return Campaign.from_toml(write_campaign(chosen, folder, comment))
-
-
-def _seen_from(folder: Path, file: Path) -> str:
-    try:
-        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return file.resolve().as_posix()

@@ -2,20 +2,29 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ensemble.analysis.samples import MetricOptions
+from ensemble.analysis import metric_sets
+from ensemble.analysis.estimates.cheap_specimens import has_cheap_model
+from ensemble.analysis.results import Results, contents_of
+from ensemble.analysis.samples import Sample, is_random
+from ensemble.analysis.user_metrics import Functions
 from ensemble.campaign import density
+from ensemble.campaign.attachments import own_metrics
 from ensemble.campaign.campaign import Campaign, beside, flatten, is_numeric_physics
 from ensemble.campaign.campaign_warnings import campaign_warnings
 from ensemble.campaign.case import Case
+from ensemble.campaign.error_messages import known_keys, unknown_key
+from ensemble.campaign.keys import is_thickness, ordinary
 from ensemble.campaign.plan import quiet_plan
-from ensemble.inverse.cheap_curves import case_of
+from ensemble.inverse.cheap_curves import case_of, cheap_forces
 from ensemble.inverse.design.margins import Margins
-from ensemble.inverse.design.measures import AT_A_PLACE, STATISTICS, Measure, Setting
+from ensemble.inverse.design.measures import STATISTICS, Measure, Setting
 from ensemble.inverse.design.target_curve import read_target
 from ensemble.inverse.design.wishes import WITHIN, AboutAMetric, Curve, Limit, Optimum, Target, Wish
 from ensemble.inverse.variables import Variable
@@ -23,8 +32,7 @@ from uq import cycle_metrics, metrics
 from uq.errors import InputError, require_choice, suggest
 
 MOST_VARIABLES = 6
-_NOT_OF_THE_FORCE = ("densified_area", *metrics.LATERAL)
-_METRICS = (*(name for name in metrics.NAMES if name not in _NOT_OF_THE_FORCE), "peak_stress")
+_METRICS = (*metrics.NAMES, "peak_stress")
 _SIGNS = {"max": 1, "min": -1, "at_most": 1, "at_least": -1}
 _SIZES = tuple(f"specimen.{side}" for side in ("height", "width", "depth", "diameter"))
 _EXAMPLE = 'vary = { "heterogeneity.cv" = [0.01, 0.3] }'
@@ -45,29 +53,50 @@ class Specification:
         return [each for each in self.wishes if isinstance(each, Limit)]
 
     @property
-    def options(self) -> MetricOptions:
-        """With the strains and depths that wishes name."""
-        asked = [each.measure.places for each in self.wishes if isinstance(each, AboutAMetric)]
-        depths, strains = (
-            sorted({at for each in asked for at in each.get(name, ())})
-            for name in ("depths", "strains")
-        )
-        return MetricOptions(depths=depths, strains=strains)
+    def metric_names(self) -> list[str]:
+        """Those that objectives and constraints name."""
+        measures = (each.measure for each in self.wishes if isinstance(each, AboutAMetric))
+        return [each.metric for each in measures if not isinstance(each, Setting)]
+
+    @cached_property
+    def functions(self) -> Functions:
+        """The user's own among `metric_names`."""
+        return {
+            n: own.load() for n, own in own_metrics(self.base).items() if n in self.metric_names
+        }
+
+    @cached_property
+    def has_cheap_model(self) -> bool:
+        """It gives a curve and no more, so a metric that needs more is left to finite elements."""
+        if not has_cheap_model(self.case) or set(self.metric_names) & set(metric_sets.RECORDED):
+            return False
+        try:
+            if self.functions:
+                self.measured(self.case, cheap_forces(self.middle, [0]))
+        except InputError:  # if the function is at fault, the first solve says so
+            return False
+        return True
+
+    @property
+    def middle(self) -> Campaign:
+        return self.base.with_settings({each.name: each.value(0.5) for each in self.variables})
 
     @property
     def is_exact(self) -> bool:
         """Whether nothing is random, so that all specimens of a design are alike."""
-        settings = self.case.settings
-        has_disorder = settings.heterogeneity and settings.heterogeneity.cv
-        return not (has_disorder or settings.scatter or settings.samples or self.base.uncertain)
+        return not is_random(self.base, self.case)
 
     @property
     def is_about_a_drop(self) -> bool:
-        asked = (each.measure.metric for each in self.wishes if isinstance(each, AboutAMetric))
-        return any(each in metrics.IMPACT for each in asked)
+        return any(each in metrics.IMPACT for each in self.metric_names)
 
     def measured(self, case: Case, force: np.ndarray) -> metrics.Metrics:
-        return metrics.measure(case.stations, force, self.options.definition(case))
+        options = replace(metric_sets.options_for(self.metric_names), functions=self.functions)
+        return metric_sets.of_forces(case, force, options)
+
+    def sample(self, store: Path, limit: int | None = None) -> Sample:
+        options = metric_sets.options_for(self.metric_names)
+        return Sample(contents_of(Results(store)), 0, options, limit)
 
 
 def read_specification(campaign: Campaign) -> Specification:
@@ -104,6 +133,10 @@ def _variable(key: str, ends: Any) -> Variable:
     return Variable(key, lower, upper, log=is_wide)
 
 
+def _is_a_size(key: str) -> bool:
+    return key in _SIZES or is_thickness(key)
+
+
 def _one_case(campaign: Campaign, varied: list[str]) -> tuple[Campaign, list[str]]:
     for key, values in campaign.sweep.items():
         if len(values) > 1 and key not in varied:
@@ -123,10 +156,12 @@ def _middle_case(base: Campaign, variables: list[Variable]) -> Case:
     for each in variables:
         try:
             middle[each.name] = each.value(0.5)
-            if not (is_numeric_physics(each.name) or each.name in _SIZES):
+            if not (is_numeric_physics(each.name) or _is_a_size(each.name)):
+                if ordinary(each.name) not in known_keys(Campaign):
+                    raise InputError(unknown_key(each.name, Campaign))
                 raise InputError(
                     f"{each.name}: only numbers of the material, grading, heterogeneity, scatter "
-                    "or indenter, and the specimen's sizes, can vary"
+                    "or tool, the specimen's sizes and its layers' thicknesses can vary"
                 )
             if each.name == density.KEY:
                 density.require_family(base)
@@ -138,7 +173,7 @@ def _middle_case(base: Campaign, variables: list[Variable]) -> Case:
             raise InputError(f"design.vary.{error}") from None
         low, high = (plan.cases[0] for plan in plans)
         is_same_test = low.geometry.digest == high.geometry.digest and low.path == high.path
-        if not (is_same_test or each.name in _SIZES):
+        if not (is_same_test or _is_a_size(each.name)):
             raise InputError(
                 f"design.vary.{each.name}: would change the mesh or the path; set mesh.size and "
                 "loading.path"
@@ -170,7 +205,7 @@ def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _target(spec: Specification, key: str, given: Any) -> Wish:
     table = _table(key, given, "value", ("value", "within", "statistic", "exceeds"))
-    measure = _measure(key, table)
+    measure = _measure(spec, key, table)
     if (goal := table.get("value")) in ("max", "min"):
         return Optimum(key, measure, _SIGNS[goal])
     goal = _on_scale(key, measure, goal, 'a number, "max" or "min"')
@@ -195,14 +230,14 @@ def _limits(spec: Specification, key: str, given: Any) -> list[Limit]:
     if _is_a_key(key.split(".", 2)[2]):
         raise InputError(f"{key}: is a key, and no metric; give its range in design.vary")
     table = _table(key, given, None, ("at_most", "at_least", "statistic", "exceeds"))
-    measure = _measure(key, table)
+    measure = _measure(spec, key, table)
     sides = {side: table[side] for side in ("at_least", "at_most") if side in table}
     bounds = {side: _on_scale(f"{key}.{side}", measure, sides[side]) for side in sides}
     if not bounds or bounds.get("at_least", -math.inf) >= bounds.get("at_most", math.inf):
         raise InputError(f"{key}: give at_most, at_least, or both with at_least the lower")
     if measure.statistic == "probability" and not all(0 < each < 1 for each in bounds.values()):
         raise InputError(f"{key}: no sample can confirm 0 or 1; allow a chance such as 0.05")
-    margins = Margins(spec.case.settings)
+    margins = Margins(spec.middle)
     return [Limit(key, measure, _SIGNS[side], bound, margins) for side, bound in bounds.items()]
 
 
@@ -210,7 +245,7 @@ def _curve(spec: Specification, key: str, given: Any) -> Wish:
     table = _table(key, given, "file", ("file", "within", "force", "displacement"))
     if not isinstance(table.get("file"), str):
         raise InputError(f'{key}: give a file, as in curve = "target.csv"')
-    if sizes := [each.name for each in spec.variables if each.name in _SIZES]:
+    if sizes := [each.name for each in spec.variables if _is_a_size(each.name)]:
         raise InputError(f"{key}: is matched on one specimen; take {sizes[0]} out of design.vary")
     path, within = beside(spec.base, table["file"]), table.get("within", WITHIN)
     columns = {name: str(table[name]) for name in ("force", "displacement") if name in table}
@@ -237,15 +272,17 @@ def _table(key: str, given: Any, short: str | None, names: tuple[str, ...]) -> M
     return given
 
 
-def _measure(key: str, table: Mapping[str, Any]) -> Measure:
+def _measure(spec: Specification, key: str, table: Mapping[str, Any]) -> Measure:
     metric = key.split(".", 2)[2]
-    if match := AT_A_PLACE.fullmatch(metric):
+    if match := metrics.AT_A_PLACE.fullmatch(metric):
         metric = f"{match[1]}_{float(match[2]):g}"
-    elif metric not in _METRICS and not cycle_metrics.parts(metric):
+    elif metric not in (known := [*spec.base.metrics, *_METRICS]) and not cycle_metrics.parts(
+        metric
+    ):
         if metric in ("thickness", "height", "density"):
             name = density.KEY if metric == "density" else "specimen.height"
             raise InputError(f'{key}: is no metric; name the key that varies: "{name}" = "min"')
-        raise InputError(f"{key}: is no metric of the force curve; {suggest(metric, _METRICS)}")
+        raise InputError(f"{key}: is no metric; {suggest(metric, known)}")
     is_share = metric in metrics.EVENTS or "exceeds" in table
     statistic = table.get("statistic", "probability" if is_share else "mean")
     require_choice(f"{key}.statistic", statistic, ["probability"] if is_share else STATISTICS[:-1])
@@ -281,14 +318,6 @@ def _positive(key: str, given: Any) -> float:
 
 
 def _check_metrics(spec: Specification) -> None:
-    """Any curve shows which metrics this loading and path cannot have."""
-    try:
-        found = spec.measured(spec.case, spec.case.stations[None])
-    except InputError as error:
-        raise InputError(f"design: a metric's place is out of range ({error})") from None
     for wish in spec.wishes:
-        if not isinstance(wish, AboutAMetric) or isinstance(wish.measure, Setting):
-            continue
-        if wish.measure.metric not in found.values:
-            reason = found.reason(wish.measure.metric) or "this loading has no such metric"
-            raise InputError(f"{wish.key}: {reason}; change that, or ask for another metric")
+        if isinstance(wish, AboutAMetric) and not isinstance(wish.measure, Setting):
+            metric_sets.require_planned(wish.key, wish.measure.metric, spec.base, spec.case)
