@@ -5,7 +5,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,6 +48,8 @@ class Solves:
     def __init__(self, folder: Path, resources: Resources, budget: float, progress: bool) -> None:
         self.folder, self.budget = folder, budget
         self.resources, self._progress = resources, progress
+        self.reword: Callable[[str, float], str] = lambda message, _: message
+        """A failure's message for the user, from it and the least strain that a failure reached."""
         self._counts: dict[Path, tuple[int, int]] = {}
 
     @property
@@ -76,6 +78,10 @@ class Solves:
         rows, failed = (each[each < count] for each in (contents.finished(0), contents.failed(0)))
         self._counts[store] = max(self._counts.get(store, (0, 0)), (count, len(failed)))
         messages = [str(each) for each in contents.read("message", 0, failed)]
+        if messages:
+            case, force = contents.cases[0], contents.read("force", 0, failed)
+            reached = np.where(np.isfinite(force), np.abs(case.stations), 0).max(axis=1).min()
+            messages = [self.reword(each, reached / case.height) for each in messages]
         return Solved(store, contents.cases[0], rows, contents.read("force", 0, rows), messages)
 
     def _store(self, campaign: Campaign) -> Path:

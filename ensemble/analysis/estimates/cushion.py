@@ -179,8 +179,8 @@ def _notes(drop: Drop, is_best_at_the_end: bool) -> list[str]:
         notes.append(
             "It leaves out any stiffening between the tests' speed and the drop's, and the grip "
             "of the faces on a pad of another shape. A calibrated campaign with [impact] has the "
-            "grip, and the speed if it was fitted with --cycles, so its peak_g can differ by a "
-            "fifth."
+            "grip, and the speed if it was fitted with --cycles: for one foam it gave 48 g where "
+            "this gave 40."
         )
     else:
         notes.append(f"It leaves out {_left_out(sample)}.")

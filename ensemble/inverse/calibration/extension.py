@@ -44,6 +44,8 @@ class Outcome:
 class Extension:
     """The methods are called in this order, and each default changes nothing."""
 
+    takes_tension = True
+
     def series(self, series: list[Series]) -> list[Series]:
         """The first loadings to fit, given those that were read. Bad input is refused here."""
         return series

@@ -104,6 +104,8 @@ class Fitted:
         samples |= self.columns
         values = values_at(model.variables, self.center)
         rates = {rounded(each.strain_rate, 3) for each in model.series if each.strain_rate > 0}
+        sheets = [each.datasheet_strains for each in model.series if each.sign == model.main.sign]
+        stated = sorted({rounded(x) for each in sheets for x in each}) if all(sheets) else []
         campaign = model.campaign(number, values, self.chain.medians)
         return campaign.with_settings(
             {
@@ -114,6 +116,7 @@ class Fitted:
                 "calibration.loadings": [s.kind if s.sign > 0 else TENSION for s in model.series],
                 "calibration.strain_rates": sorted(rates) or None,
                 "calibration.strains": [rounded(each.strain[-1]) for each in model.series],
+                "calibration.datasheet_strains": stated or None,
                 "uncertain.samples": samples or None,
             }
         )

@@ -82,7 +82,7 @@ def model_of(
         if "material.skeleton" in settings or cycles is not None or across_densities:
             raise InputError(
                 "well: --cycles, --across-densities and material.skeleton are for the fit of a "
-                "skeleton; leave out --well"
+                "skeleton; leave out --well, and any setting of material.well"
             )
     if cycles is not None and across_densities:
         raise InputError(
@@ -112,6 +112,7 @@ def execute(
     if budget is not None and budget < needed:
         raise InputError(f"solves: this calibration takes at least {needed}; raise it")
     with solving(out, resources, budget, progress) as solves, one_blas_thread():
+        solves.reword = fit_warnings.failure_in_a_fit
         fitted = infer(model, solves)
         names = ", ".join(each.name for each in model.series)
         comment = (
@@ -162,7 +163,7 @@ def _confirm(fitted: Fitted, written: Campaign, number: int, solves: Solves) -> 
     solved = solves.run(fitted.campaign(number) if number or fitted.model.extensions else written)
     if len(solved.rows) < 3:
         raise InputError(
-            f"the calibrated campaign cannot be confirmed, since its solves fail "
-            f"({solved.messages[0]}); narrow heterogeneity.cv with --bound, or set that key"
+            "the calibrated campaign cannot be confirmed, since its solves fail "
+            f"({solved.messages[0]})"
         )
     return Agreement(series, solved, left_out(fitted, number))

@@ -89,7 +89,7 @@ def findings(model: Model, agreements: Sequence[Agreement], fits_cycles: bool) -
     if fits_cycles:
         return found
     found.append("The fit is to first loading. Unloading is not fitted.")
-    if model.has_skeleton and any(each.unloads for each in model.series):
+    if model.has_skeleton and not model.extensions and any(each.unloads for each in model.series):
         found[-1] += " The tests have cycles to fit: add `--cycles 1`, or more."
     return found
 
@@ -99,9 +99,10 @@ def _about(agreement: Agreement, model: Model) -> Iterator[str]:
     level = "plateau stress" if series.sign > 0 else "mean stress over the later part of the pull"
     if series.sign < 0 and series.strain[-1] > 0.4:
         level = "mean stress from 20% to 40% strain"
+    target = "straight lines" if series.datasheet_strains else "measured mean"
     yield (
         f"The mean of {len(agreement.curves)} fresh finite element specimens is within "
-        f"{agreement.error:.1%} rms of the measured mean that it was fitted to, up to a strain of "
+        f"{agreement.error:.1%} rms of the {target} that it was fitted to, up to a strain of "
         f"{series.strain[-1]:g}. Percentages are of the {level}, {series.plateau:.3g} "
         f"{model.units['stress']}."
     )

@@ -23,6 +23,7 @@ Store = str | os.PathLike[str] | Results
 
 OWN_KEYS = ("specimen.", "loading.")
 """These may differ between the tests of one calibration."""
+LEAST_STRAIN = 0.05
 _STEP = 0.005
 _EARLY = 0.8  # a curve that is shorter than this share of the median does not shorten the fit
 _MOST_STRAIN = 0.9
@@ -101,6 +102,26 @@ class Series:
         return any(np.max(np.maximum.accumulate(each) - each) > each.max() / 4 for each in paths)
 
     @cached_property
+    def datasheet_strains(self) -> list[float]:
+        """The only strains at which the stress is known, if every specimen is a datasheet."""
+        contents = self.contents
+        rows = contents.finished(self.case) if contents.is_measured and self.flags else []
+        stated = [contents.measurement(self.case, i).details.get("datasheet_strains") for i in rows]
+        strains = {x for each in stated for x in each} if all(stated) else set()
+        return sorted(x for x in strains if x < self.strain[-1] + _STEP)
+
+    def is_assumed_at(self, strain: float) -> bool:
+        """Whether a strain lies between a datasheet's points."""
+        stated = self.datasheet_strains
+        return bool(stated) and min(abs(abs(strain) - each) for each in stated) > _STEP
+
+    def with_stated(self, knots: np.ndarray) -> np.ndarray:
+        """These indices of `strain`, and those of a datasheet's points in place of any near them."""
+        stated = np.array([np.abs(self.strain - x).argmin() for x in self.datasheet_strains], int)
+        is_apart = (np.abs(knots[:, None] - stated) > 2).all(axis=1)
+        return np.union1d(knots[is_apart], stated[stated > 0])
+
+    @cached_property
     def mean(self) -> np.ndarray:
         return np.nanmean(self.stress, axis=0)
 
@@ -173,7 +194,12 @@ def read_series(
     names = short if len(set(short)) == len(set(paths)) else paths
     for number, (name, contents) in enumerate(zip(names, opened, strict=True)):
         wanted = cases[number % len(cases)] if cases else None
-        chosen += [(name, contents, case) for case in _cases(name, contents, wanted, differing)]
+        try:
+            chosen += [(name, contents, case) for case in _cases(name, contents, wanted, differing)]
+        except InputError as refusal:
+            if len(stores) == 1:
+                raise
+            raise InputError(f"{refusal}. Give --case once for each store, in order") from None
     for key in settings:
         place, colon, rest = key.partition(":")
         is_known = place.isdecimal() and 1 <= int(place) <= len(chosen)
@@ -246,12 +272,19 @@ def _series(
     if not len(rows):
         raise InputError(f"{name}: has no finished specimen; import or run some first")
     limit = own.pop("loading.strain", _MOST_STRAIN)
-    if isinstance(limit, bool) or not isinstance(limit, int | float) or not 0.05 <= limit < 1:
+    if (
+        isinstance(limit, bool)
+        or not isinstance(limit, int | float)
+        or not LEAST_STRAIN <= limit < 1
+    ):
         raise InputError(f"loading.strain: {limit!r} is not a strain from 0.05 to 1; try 0.5")
     first, sign = slice(_first_loading(case.stations)), np.sign(case.stations[1])
     pulls = sign < 0 or getattr(case, "test", "") == "tension"
     if pulls and not as_tested:
-        raise InputError(f"{name}: is a tension test, which takes a skeleton; leave out --well")
+        raise InputError(
+            f"{name}: is a tension test, which takes a skeleton; leave out --well, and any "
+            "setting of material.well"
+        )
     pressure = PASCALS[_units(case)["stress"]] / PASCALS[units["stress"]]
     strain = sign * case.stations[first] / case.height
     stress = (
@@ -294,7 +327,7 @@ def _grid(
             "curves; import them again with --test tension, or with the right --height"
         )
     end = min(ends[ends >= _EARLY * np.median(ends)].min(), limit)
-    if end < 0.05 and not pulls:
+    if end < LEAST_STRAIN and not pulls:
         raise InputError(
             f"{name}: the curves end at a strain of {end:.2g}, before a foam crushes; calibrate "
             "to compression tests that reach the plateau, and check --height in the import"

@@ -105,7 +105,8 @@ def test_the_command_says_that_a_fit_is_poor_and_keeps_a_bound(cli, client, tmp_
     assert code == 0, errors
     assert "is poor" in errors and "too few specimens (2)" in errors and "finite element" in out
     campaign = crushband.Campaign.from_toml("fit/campaign.toml")
-    assert all(0.3 <= each <= 0.35 for each in campaign.samples.get("material.beta", [0.35]))
+    drawn = campaign.samples["material.beta"]
+    assert len(drawn) == 64 and min(drawn) >= 0.3 and max(drawn) <= 0.35
     assert 0.3 <= campaign.material.beta <= 0.35
     assert campaign.heterogeneity.cv == 0.05 and "heterogeneity.cv" not in campaign.samples
 

@@ -27,6 +27,8 @@ _ROWS = 64
 
 
 class DensityFit(Extension):
+    takes_tension = False
+
     def __init__(self, units: Mapping[str, str], settings: Mapping[str, Any]) -> None:
         for key in settings:
             if key == KEY or key.startswith("family"):

@@ -80,7 +80,12 @@ def _variables(fitted: Fitted, points: np.ndarray) -> Iterator[Constant]:
     model, center = fitted.model, fitted.center
     left_to_prior = np.diag(fitted.hierarchy.left_to_prior) / np.diag(model.prior_covariance)
     for number, variable in enumerate(model.variables):
-        label, note = FITTED, ""
+        free, label, note = model.free[number], FITTED, ""
+        tests = [each for each in model.series if each.sign * free.strain > 0]
+        if tests and all(each.is_assumed_at(free.strain) for each in tests):
+            note = "it lies between the datasheet's points"
+            yield Constant(variable.name, ASSUMED, variable.value(center[number]), note=note)
+            continue
         if left_to_prior[number] > _UNSEEN**2:
             label, note = WEAK, "the curves hardly depend on it"
         elif not _EDGE < center[number] < 1 - _EDGE:

@@ -1,17 +1,20 @@
 """What a user must hear about a calibration: before it starts, and once it is confirmed."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ensemble.inverse.calibration.inference import Fitted
 from ensemble.inverse.calibration.judging.agreement import Agreement, metric_scatters
-from ensemble.inverse.calibration.series import Series
+from ensemble.inverse.calibration.series import LEAST_STRAIN, Series
+from ensemble.prose import counted
 from uq.errors import InputError
 
 _ENOUGH_SPECIMENS = 5
 _POOR = 0.05
 _POOR_LATERAL = 0.02
+_SHORT_OF_A_FAILURE = 0.9  # other specimens may fail sooner
 
 
 def require_compression(series: Sequence[Series]) -> None:
@@ -25,11 +28,28 @@ def require_compression(series: Sequence[Series]) -> None:
             )
         ends = [curve[np.isfinite(curve)][-1:] for curve in each.stress]
         if np.median(np.concatenate(ends)) < 0.2 * each.mean.max():
+            stop = _stop_by(each.strain[each.mean.argmax()])
             raise InputError(
                 f"{each.name}: the load falls away at the end, as when a specimen breaks, so these "
-                "are not compression curves of a foam; import a pull with --test tension, or stop "
-                "the fit before the fall, as with --set loading.strain=0.3"
+                "are not compression curves of a foam; import a pull with --test tension"
+                + (f", or stop the fit before the fall, with {stop}" if stop else "")
             )
+
+
+def _stop_by(strain: float) -> str:
+    """The option that ends the fit by this strain, or nothing if that is too soon for one."""
+    end = math.floor(100 * strain + 1e-9) / 100
+    return f"--set loading.strain={end:g}" if end >= LEAST_STRAIN else ""
+
+
+def failure_in_a_fit(message: str, reached: float) -> str:
+    """The solver's message, with advice that `calibrate` takes: its path comes from the tests."""
+    what, _, advice = message.rpartition(": ")
+    if what and "loading.path" in advice:
+        message = what
+    if stop := _stop_by(_SHORT_OF_A_FAILURE * reached):
+        return f"{message}; {stop} ends the fit before that"
+    return message
 
 
 def before(series: Sequence[Series]) -> Iterator[str]:
@@ -53,7 +73,13 @@ def before(series: Sequence[Series]) -> Iterator[str]:
                 f"{each.name} has too few specimens ({count}): their scatter {effect}. Test "
                 f"{_ENOUGH_SPECIMENS} or more."
             )
-        if each.flags:
+        if stated := each.datasheet_strains:
+            yield (
+                f"{each.name} is a datasheet, with {counted(len(stated), 'point')}. What lies "
+                "between them is assumed, and so are the modulus and the knee. Calibrate to a "
+                "measured curve before you rely on those."
+            )
+        elif each.flags:
             yield (
                 f"The import flagged specimens of {each.name}, and they are fitted like the rest "
                 f"({each.flags[0].rstrip('.')})."
@@ -97,7 +123,7 @@ def after(fitted: Fitted, agreements: Sequence[Agreement]) -> Iterator[str]:
     if not fitted.chain.has_converged:
         yield (
             f"The posterior has not converged ({convergence(fitted)}), so its intervals are "
-            "rough. Set or bound the constants that are weakly fixed."
+            "rough. Set or bound those keys of heterogeneity and scatter that are weakly fixed."
         )
     if not fitted.has_settled:
         yield (

@@ -103,6 +103,8 @@ class MemoryFit(Extension):
                 for n in range(count)
             ]
         )
+        if any(key.endswith("loading.strain") for key in self._settings):
+            turns = np.minimum(turns, self.tests.series[number].strain[-1])
         if turns[-1, 1] > turns[-1, 0] - _SAME_TURN:  # the test ended under load
             turns[-1, 1] = turns[0, 1] if count > 1 else 0.0
         is_repeated = np.ptp(turns, axis=0).max() < _SAME_TURN

@@ -116,7 +116,8 @@ class Model:
             raise InputError("realizations: it takes 8 or more to confirm a calibration; raise it")
         for key in {"material.alpha", "material.beta"} & {*self.given, *self.bounds}:
             if self.is_tabulated:
-                raise InputError(f"{key}: is a constant of the quartic; add --well quartic")
+                fix = "" if extensions else ", or add --well quartic"
+                raise InputError(f"{key}: is a constant of the quartic; leave it out{fix}")
         self.priors = {name: self._prior(name, checked) for name in _PRIORS}
         self.assumed = {f"material.{key}": rounded(v, 3) for key, v in self._assumed().items()}
         self.assumed["material.nonlocal_length"] = rounded(self._nonlocal_length(), 6)

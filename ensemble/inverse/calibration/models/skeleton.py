@@ -84,7 +84,9 @@ class Skeleton(Model):
                 "No test pulled the foam, so tension keeps the first slope of compression. A real "
                 "foam may be several times stiffer there, and so in shear and indentation.",
                 "A tension test would settle it: import it with `--test tension`, and calibrate "
-                "to both stores.",
+                "to both stores."
+                if all(each.takes_tension for each in self.extensions)
+                else "A tension test would settle it, in a calibration of one grade alone.",
             )
         if not self._has_poisson_effect and not any(s.lateral is not None for s in self.series):
             if tests >= {"compression", "confined"}:
@@ -260,9 +262,9 @@ def _knots(series: Series) -> np.ndarray:
     """In compression one lies well below the plateau, so that the skeleton has the modulus."""
     curve = series.mean / series.plateau
     if series.sign < 0:
-        return knots(series.strain, curve, *_TENSION_KNOTS)
+        return series.with_stated(knots(series.strain, curve, *_TENSION_KNOTS))
     found, halfway = knots(series.strain, curve), max(int(np.argmax(curve > 0.5)) - 1, 1)
-    return found if curve[found[0]] < 0.75 else np.union1d(found, [halfway])
+    return series.with_stated(found if curve[found[0]] < 0.75 else np.union1d(found, [halfway]))
 
 
 def _skeleton_point(strain: float, size: float, wider: float = 1) -> Free:

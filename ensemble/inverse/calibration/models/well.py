@@ -45,7 +45,7 @@ class TabulatedWell(_WellAlone):
         if any(each.test != "confined" for each in self.series):
             yield Free.around("material.mu", self.assumed["material.mu"], 10, 0.7)
         if "material.well" not in self.given:
-            for index in knots(main.strain, main.mean / main.plateau):
+            for index in main.with_stated(knots(main.strain, main.mean / main.plateau)):
                 y, load = main.strain[index], max(main.mean[index], 0.02 * main.plateau)
                 yield Free.around(knot_name("well", y), load, _KNOT_REACH, _KNOT_SD, "well", y)
 
