@@ -43,6 +43,8 @@ class Case:
     tool_surface: ToolSurface | None = None
     foam: str = ""
     """In one of a part's `foams`, its name."""
+    stored_thickness: float | None = None
+    """A store's record of `thickness`, so that its path does not rest on placing the tool again."""
 
     @property
     def label(self) -> str:
@@ -162,7 +164,7 @@ class Case:
     @property
     def thickness(self) -> float:
         """What `loading.strain` is a share of: the height, or the part's under its tool."""
-        return self.pose.thickness if self.pose else self.height
+        return self.stored_thickness or (self.pose.thickness if self.pose else self.height)
 
     @property
     def units(self) -> UnitsSection | None:

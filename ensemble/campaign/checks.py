@@ -126,8 +126,8 @@ def _check_outline(case: Case) -> None:
 
 def _check_loading(case: Case) -> None:
     path, height, loading = case.path, case.thickness, case.settings.loading
-    if max(path) >= height:
-        if loading.path is None:
+    if max(path) >= height * (1 - 1e-9):
+        if loading.path is None and case.radius:
             raise InputError(
                 f"loading.radius: three radii reach through the specimen's height, {height:g}; "
                 "lower it, or set loading.path"
@@ -189,7 +189,7 @@ def _fewer_points(case: Case, points: int) -> str:
         step = np.abs(np.diff([0, *case.path])).sum() / spare
         unit = 10.0 ** (math.floor(math.log10(step)) - 1)
         fixes.append(
-            f"raise it to {math.ceil(step / unit) * unit:.2g} or more, and heed any warning that "
+            f"set it to {math.ceil(step / unit) * unit:.2g} or more, and heed any warning that "
             "this changes the metrics"
         )
     return ", or ".join(fixes) or "give loading.path fewer turning points"

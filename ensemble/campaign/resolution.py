@@ -15,6 +15,7 @@ from ensemble.campaign.geometry import Geometry
 from ensemble.campaign.keys import is_thickness, of_foam, ordinary
 from ensemble.campaign.meshing import finest_size
 from ensemble.campaign.sections import HeterogeneitySection
+from ensemble.prose import listed
 from fem.material.constants import Material
 from fem.material.energy import Energy
 from fem.material.skeleton import plateau_stress
@@ -128,17 +129,31 @@ def _field_warnings(case: Case, disorder: HeterogeneitySection) -> Iterator[str]
     if size > _SLACK * shortest and disorder.normalization != "exact":
         fixes = [*_finer_mesh(case, shortest, True), 'set heterogeneity.normalization = "exact"']
         yield f"{coarse}, so specimens get less than the CV asked for: {', or '.join(fixes)}"
-    if disorder.normalization == "ensemble" and size > shortest / 16:
-        variances = _variances(fields.matern_field(case, disorder), fields.own_mesh(case)[0])
-        log_variance = math.log1p(max(disorder.cvs.values()) ** 2)
-        mean = float(np.exp(log_variance * (variances - 1) / 2).mean())
-        if abs(mean - 1) > _NOTABLE_BIAS:
-            yield (
-                'the mesh is too coarse for a field with heterogeneity.normalization = "ensemble": '
-                f"with elements of {size:.3g} its factor has a mean of {mean:.3g} and not 1, so "
-                f"specimens are {'stiffer' if mean > 1 else 'softer'} than the material. Refine "
-                'the mesh, or set that key to "spatial_mean"'
-            )
+    if disorder.normalization == "ensemble":
+        yield from _mean_warnings(case, disorder, size)
+
+
+def _mean_warnings(case: Case, disorder: HeterogeneitySection, size: float) -> Iterator[str]:
+    """exp(σG − σ²/2) has a mean of 1 only where G has a variance of 1."""
+    log_variance, mesh = math.log1p(max(disorder.cvs.values()) ** 2), fields.own_mesh(case)[0]
+    if log_variance < _NOTABLE_BIAS:  # it would take a variance of 3
+        return
+    variances = _variances(fields.matern_field(case, disorder), mesh)
+    if abs((mean := np.exp(log_variance * (variances - 1) / 2).mean()) - 1) <= _NOTABLE_BIAS:
+        return
+    length = fields.correlation_length(case, disorder)
+    cause, other_fix = (
+        f"the mesh, with elements of {size:.3g}, is too coarse",
+        ", or refine the mesh",
+    )
+    if length > np.ptp(mesh.points, axis=0).min() / 2:  # its boundary then sets the variance
+        cause, other_fix = f"{cause}, or the specimen too small,", ""
+    yield (
+        f'{cause} for an "ensemble" field with a correlation length of {length:.3g}: its factor '
+        f"has a mean of {mean:.3g} and not 1, so specimens are "
+        f"{'stiffer' if mean > 1 else 'softer'} than the material. To end that, set "
+        f'heterogeneity.normalization = "spatial_mean"{other_fix}'
+    )
 
 
 @lru_cache(maxsize=16)
@@ -150,7 +165,7 @@ def _variances(field: "MaternField", mesh: Geometry) -> np.ndarray:
 
 
 def _change_by_output_step(case: Case, step: float) -> str:
-    """The metric that this step changes most on the material's uniform curve, if it is notable."""
+    """The metrics that this step changes notably, on the material's uniform curve."""
     share, reach = step / case.thickness, min(abs(case.path[0]) / case.thickness, 0.95)
     if share <= _USUAL_STEP * (1 + 1e-9):
         return ""
@@ -159,11 +174,11 @@ def _change_by_output_step(case: Case, step: float) -> str:
         for each in (_USUAL_STEP, share)
     )
     changes = {n: coarse[n] / usual[n] - 1 for n in usual.keys() & coarse.keys() if usual[n]}
-    name = max(sorted(changes), key=lambda each: abs(changes[each]), default="")
-    if not name or abs(changes[name]) < _NOTABLE_CHANGE:
-        return ""
-    return (
-        f"{name} comes out about {abs(changes[name]):.0%} {'high' if changes[name] > 0 else 'low'}"
+    ranked = sorted(sorted(changes), key=lambda name: -abs(changes[name]))[:3]
+    return listed(
+        f"{name} comes out about {abs(change):.0%} {'high' if change > 0 else 'low'}"
+        for name in ranked
+        if abs(change := changes[name]) >= _NOTABLE_CHANGE
     )
 
 

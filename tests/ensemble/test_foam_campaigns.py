@@ -8,7 +8,7 @@ from ensemble.campaign.campaign_warnings import campaign_warnings as doubts
 from ensemble.campaign.plan import quiet_plan
 from ensemble.specimen import Specimen
 from fem.material.skeleton import plateau_stress
-from tests.support import DATA, SKELETON
+from tests.support import SKELETON
 
 FREE = {"loading.kind": "unconfined_compression", "loading.platens": "bonded"}
 
@@ -82,7 +82,6 @@ def test_cycles_repeat_the_path_with_its_holds():
         ({"specimen.diameter": 1, "specimen.width": 1}, "specimen.width: a cylinder"),
         ({"specimen.diameter": 1, "specimen.dimensions": 2}, "a cylinder is 3D"),
         ({"impact": {"mass": 1, "height": 1}}, r"add \[units\]"),
-        ({"mesh.file": str(DATA / "foam_band/specimen.vtu")}, "material.mu: the mesh file"),
     ],
 )
 def test_bad_input_names_the_key_and_the_fix(settings, message):

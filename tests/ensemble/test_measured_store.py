@@ -96,7 +96,7 @@ def test_format_2_says_what_it_lacks_and_takes_more_specimens(tmp_path):
     assert np.isnan(before.read("lateral_strain", 0, [0])).all()
     old = before.measurement(0, 0)
     after = add(store, dataclasses.replace(cycled("new"), case=old.case))
-    assert after.dataset.attrs["crushband_format_version"] == 3 and verify(store).empty
+    assert after.dataset.attrs["crushband_format_version"] == 4 and verify(store).empty
     assert np.array_equal(after.measurement(0, 0).stress, old.stress)
     flags = after.read("flags", 0, after.finished(0))
     assert ["Import its file again" in each for each in flags] == [True] * (len(flags) - 1) + [

@@ -46,7 +46,9 @@ def test_a_campaign_draws_the_specimens_that_the_first_release_drew(record, monk
     monkeypatch.chdir(MESHES)
     plan = quiet_plan(Campaign(**record["campaign"]))
     inputs = dict(zip(uncertain_keys(plan.campaign), plan.inputs[3].tolist(), strict=True))
-    for name, values in Specimen(plan.cases[0], 3, inputs).fields.items():
+    fields = Specimen(plan.cases[0], 3, inputs).fields
+    assert fields.keys() == record["fields"].keys()
+    for name, values in fields.items():
         # They agree to the bit on one machine. Another BLAS may round differently.
         assert values == pytest.approx(record["fields"][name], rel=1e-12)
 

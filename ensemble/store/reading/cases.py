@@ -148,7 +148,7 @@ class StoredCases:
                 return self._mark_damaged("points", index)
             geometry = part
         geometry = self._meshes.setdefault(geometry, geometry)
-        case = Case(values, settings, geometry, tool)
+        case = Case(values, settings, geometry, tool, stored_thickness=record.get("thickness"))
         if not 0 < case.reach <= 2 * self._arrays["step"].shape[0] * case.output_step:
             return self._mark_damaged("points", index)  # whose height sets the default path
         cells = self._arrays["triangles"]

@@ -235,7 +235,8 @@ class Writer:
         for case in self.cases:
             mesh, tool = case.geometry, case.tool_surface
             record = {"values": case.values, "mesh": mesh.digest, "notes": mesh.notes}
-            optional = {"file_hash": mesh.file_hash, "tool": tool and tool.digest}
+            optional: dict[str, Any] = {"file_hash": mesh.file_hash, "tool": tool and tool.digest}
+            optional["thickness"] = case.thickness if case.has_tool else None
             optional["part"] = keep(mesh.undivided, tool) if parts.is_needed(case) else None
             cases.append(record | {key: value for key, value in optional.items() if value})
         sources = {
