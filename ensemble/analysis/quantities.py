@@ -44,7 +44,7 @@ _METRICS = {
     "first_instability_load": ("load at the first instability", "force"),
     "first_instability_displacement": ("displacement at the first instability", "length"),
     "band_count": ("number of crush bands", "number"),
-    "peak_travel": ("travel at the largest force", "length"),
+    "peak_travel": ("peak travel", "length"),
     "peak_pressure": ("peak pressure", "stress"),
     "contact_area": ("contact area", "area"),
     "largest_strain": ("largest strain", "share"),

@@ -104,6 +104,13 @@ class Sample:
         return np.where(is_there, force, np.nan)
 
     @property
+    def shared_force(self) -> np.ndarray:
+        """Where curves turn at a force, only as far as all go: past that, the softer are left."""
+        if self.own_travel is None:
+            return self.force
+        return np.where(np.isfinite(self.force).all(axis=0), self.force, np.nan)
+
+    @property
     def strain(self) -> np.ndarray:
         return self.case.stations / self.definition.height
 

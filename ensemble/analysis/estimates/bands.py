@@ -29,7 +29,7 @@ def band(
     if all_cycles and has_measured_cycles(samples):
         curves = _around_the_loops(samples)
     else:
-        curves = _stacked(samples, [_shared_force(sample) for sample in samples])
+        curves = _stacked(samples, [sample.shared_force for sample in samples])
     found = bands.band(curves, kind, level, content=content, partial=samples[0].is_measured)
     found = found.drop_vars("excluded")
     if control_variates:
@@ -55,15 +55,8 @@ def band(
     return found
 
 
-def _shared_force(sample: Sample) -> np.ndarray:
-    """Where curves turn at a force, only as far as all go: past that, the rest are the softer."""
-    if sample.own_travel is None:
-        return sample.force
-    return np.where(np.isfinite(sample.force).all(axis=0), sample.force, np.nan)
-
-
 def _zero_past_the_turn(sample: Sample) -> np.ndarray:
-    force = _shared_force(sample)
+    force = sample.shared_force
     return np.where(np.isnan(force).all(axis=0), 0.0, force)
 
 

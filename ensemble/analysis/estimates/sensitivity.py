@@ -45,7 +45,7 @@ def sensitivity(samples: Sequence[Sample], level: float, along_curve: bool) -> x
     cases = []
     for sample, own in zip(samples, drawn, strict=True):
         if along_curve:
-            outputs, labels = sample.force, np.arange(len(sample.case.stations))
+            outputs, labels = sample.shared_force, np.arange(len(sample.case.stations))
         else:
             outputs, labels = np.transpose([sample.values(name) for name in names]), np.array(names)
         noise = _solver_noise(sample, None if along_curve else names)

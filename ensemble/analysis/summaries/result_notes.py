@@ -77,6 +77,7 @@ def _case_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
     if note := threshold_note(sample):
         yield "threshold", note
     yield from _viscosity_warnings(sample)
+    yield from _turning_warnings(sample)
     if (found := untested(sample)) and found.is_large:
         yield "untested", found.sentence
     yield from _disorder_warnings(sample)
@@ -110,6 +111,22 @@ def _disorder_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
             yield f"disorder{where}", f"the specimens' own CV{where} {gap}; {fix}"
 
 
+def _turning_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
+    """A curve that the path turns first does not tell the travel at max_force."""
+    at_the_end = sample.values("peak_travel") >= abs(sample.case.path[0]) * (1 - 1e-6)
+    if count := int(at_the_end.sum()):
+        yield (
+            "turning",
+            f"{count} of {len(sample.rows)} specimens turn at the path's end, short of "
+            f"loading.max_force, so peak_travel is only a lower bound; {_go_deeper(sample)}",
+        )
+
+
+def _go_deeper(sample: Sample) -> str:
+    key = "loading.path" if sample.case.settings.loading.path else "loading.strain"
+    return f"raise {key}, and run to a new store"
+
+
 def _viscosity_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
     shares = sample.read("viscous_share")
     if count := int(np.sum(shares > _MUCH_VISCOUS)):
@@ -141,7 +158,9 @@ def _drop_warnings(sample: Sample) -> Iterator[tuple[str, str]]:
     if count := int(np.nansum(counted.values("bottoms_out"))):
         end = percent(sample.loading[0][-1])
         why = f"since the curve ends by {end} strain, before the mass stops"
-        fix = "take a thicker or firmer pad, or raise loading.strain"
+        fix = f"take a thicker or firmer pad, or {_go_deeper(sample)}"
+        if sample.own_travel is not None:
+            why, fix = "since the curve turns before the mass stops", "raise loading.max_force"
         yield "bottoming", f"{count} of {len(counted.rows)} bottom out, {why}; {fix}"
     for drop in cushion.own_drops([sample]):
         if (notes := cushion.speed_notes(drop))[1]:
