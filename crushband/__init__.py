@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from ensemble.lab.reading.files import read_test
     from ensemble.report.cushion import cushion
     from ensemble.report.page import write_report as report
+    from ensemble.running.accuracy import accuracy
     from ensemble.running.runner import run
     from ensemble.running.stops import RunStopped
     from ensemble.running.submission import submit
+    from ensemble.running.tail import tail
     from ensemble.store.reading.inspection import verify
     from fem.material.constants import Material
     from fem.material.uniform import UniformPath
@@ -38,6 +40,7 @@ __all__ = [
     "Results",
     "RunStopped",
     "UniformPath",
+    "accuracy",
     "band",
     "calibrate",
     "card",
@@ -52,6 +55,7 @@ __all__ = [
     "run",
     "study",
     "submit",
+    "tail",
     "verify",
 ]
 
@@ -63,6 +67,7 @@ _HOMES = {
     "Results": "ensemble.analysis.results:Results",
     "RunStopped": "ensemble.running.stops:RunStopped",
     "UniformPath": "fem.material.uniform:UniformPath",
+    "accuracy": "ensemble.running.accuracy:accuracy",
     "band": "uq.bands:band",
     "calibrate": "ensemble.inverse.calibration.procedure:calibrate",
     "card": "ensemble.exchange.card:card",
@@ -77,6 +82,7 @@ _HOMES = {
     "run": "ensemble.running.runner:run",
     "study": "studies.catalogue:study",
     "submit": "ensemble.running.submission:submit",
+    "tail": "ensemble.running.tail:tail",
     "verify": "ensemble.store.reading.inspection:verify",
 }
 

@@ -66,6 +66,20 @@ def write_text(
         scratch.write_text(text, encoding=encoding, newline="\n")
 
 
+def output_folder(out: str | os.PathLike[str]) -> Path:
+    """Make the folder that a command fills."""
+    if "://" in os.fspath(out):
+        raise InputError(f"out: {out} is not a folder on this machine; give one that is")
+    folder = Path(os.path.expanduser(out))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"out: {out} cannot be a folder ({error.strerror}); give another"
+        ) from None
+    return folder
+
+
 def sync(descriptor: int) -> None:
     """Wait for the disk. Some file systems report only now that they are full."""
     try:

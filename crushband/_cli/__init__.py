@@ -13,7 +13,17 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import crushband
-from crushband._cli import design, drawing, exchange, inverse, lab, querying, running, stores
+from crushband._cli import (
+    design,
+    drawing,
+    exchange,
+    further,
+    inverse,
+    lab,
+    querying,
+    running,
+    stores,
+)
 from crushband._cli.output import tell
 from crushband._shadows import Hidden, check_not_hidden
 
@@ -59,7 +69,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (running, lab, querying, drawing, inverse, design, exchange, stores):
+for module in (running, further, lab, querying, drawing, inverse, design, exchange, stores):
     for command in module.COMMANDS:
         app.command(cls=getattr(module, "PARSERS", {}).get(command))(_registered(command))
 

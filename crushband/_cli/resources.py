@@ -16,6 +16,8 @@ Scheduler = Annotated[
 ]
 Cluster = Annotated[Path | None, Option(help="A SLURM or PBS cluster file.")]
 Wait = Annotated[float | None, Option(help="Seconds to go without any worker.")]
+Retry = Annotated[bool, Option("--retry-failed", help="Solve failures again.")]
+Trust = Annotated[bool, Option("--trust", help="Let the store's own sampler and metrics run.")]
 
 
 def resources_from(

@@ -3,7 +3,7 @@
 import re
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -12,7 +12,10 @@ import crushband
 from crushband._cli import output
 from crushband._cli.output import Changes, print_columns, print_frame, tell
 from crushband._cli.querying import print_status
-from crushband._cli.resources import Cluster, Scheduler, Wait, Workers, resources_from
+from crushband._cli.resources import Cluster, Retry, Scheduler, Trust, Wait, Workers, resources_from
+
+if TYPE_CHECKING:
+    from ensemble.running.cluster.resources import Resources
 
 
 def init(
@@ -42,26 +45,24 @@ def run(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     settings: Changes = None,
-    retry_failed: Annotated[bool, Option("--retry-failed", help="Solve failures again.")] = False,
+    retry_failed: Retry = False,
     wait: Wait = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the cost, and stop.")] = False,
+    plot: Annotated[
+        Path | None, Option(help="With --dry-run, draw the set-up: a .png, .pdf or .svg file.")
+    ] = None,
 ) -> None:
     """Run a campaign. Running again resumes it, or extends it."""
-    from ensemble.running import cost, runner
+    from ensemble.running import runner
 
     chosen = output.open_campaign(campaign, settings)
     where = resources_from(workers, scheduler, cluster, wait)
-    if dry_run:
-        queue = where.queue
-        plan = runner.checked_plan(chosen)
-        table = cost.costs(plan, where.bytes_per_worker)
-        print_frame(table)
-        print(cost.total(table, queue.jobs * queue.cores if queue else workers))
-        if queue:
-            queue.check_memory(cost.least_memory(plan))
-            print(f"\n{queue.jobs} jobs of:\n{queue.script(chosen.name)}")
-        return
     out = out or re.sub(r"\.toml$", "", Path(campaign).name) + ".zarr"
+    if dry_run:
+        _dry_run(chosen, out, where, plot)
+        return
+    if plot:
+        raise crushband.InputError("--plot: draws the set-up before any solve; add --dry-run")
     runner.execute(chosen, out, where, retry_failed, progress=True)
     results = crushband.open(out)
     print_status(results)
@@ -70,12 +71,31 @@ def run(
     raise typer.Exit(int(results.status()["failed"].any()))
 
 
+def _dry_run(
+    campaign: "crushband.Campaign", store: str, where: "Resources", plot: Path | None
+) -> None:
+    from ensemble.running import cost, runner
+
+    if plot:
+        from ensemble.plots import canvas
+
+        canvas.require_format(plot)
+    plan, queue = runner.checked_plan(campaign), where.queue
+    table = cost.costs(plan, where.bytes_per_worker)
+    print_frame(table)
+    print(cost.total(table, queue.jobs * queue.cores if queue else where.workers))
+    if queue:
+        queue.check_memory(cost.least_memory(plan))
+        print(f"\n{queue.jobs} jobs of:\n{queue.script(campaign.name)}")
+
+
 def replay(
     store: Annotated[str, Argument(help="A store's folder or URL.")],
     case: Annotated[int, Option(help="The case's number.")] = 0,
     realization: Annotated[int, Option(help="The realization's number.")] = 0,
     out: Annotated[Path, Option(help="The folder for the ParaView series.")] = Path("replay"),
     animation: Annotated[Path | None, Option(help="Also save a .gif.")] = None,
+    trust: Trust = False,
 ) -> None:
     """Solve one specimen again, and keep the fields of every step."""
     from ensemble.plots import canvas, fields
@@ -83,7 +103,7 @@ def replay(
 
     if animation:
         canvas.require_format(animation, (".gif",))
-    again = solve_again(crushband.open(store), case, realization)
+    again = solve_again(crushband.open(store), case, realization, trust)
     series = out / f"case{case}_realization{realization}.pvd"
     again.save(series)
     print(f"{series}: {again.summary}")

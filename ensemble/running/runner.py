@@ -20,7 +20,7 @@ from ensemble.running.cluster.resources import Resources
 from ensemble.running.cost import least_memory, peak_memory
 from ensemble.running.driver.dispatch import Work
 from ensemble.running.driver.loop import drive
-from ensemble.running.mapping import map_on
+from ensemble.running.mapping import stream_on
 from ensemble.running.stops import ClusterLost, noting_stop_requests
 from ensemble.running.worker.precompile import kind_of, warm
 from ensemble.running.worker.realization import Realization, UnfitWorker, solve_realization
@@ -29,8 +29,6 @@ from ensemble.store.location import Location
 from ensemble.store.resuming import as_resumed
 from ensemble.store.writing.writer import Writer
 from uq.errors import InputError
-
-_CHEAP_PER_WRITE = 1000
 
 
 def run(
@@ -76,8 +74,9 @@ def execute(
     retry_failed: bool = False,
     progress: bool = False,
     work: Callable[[Realization], Record] = solve_realization,
+    planner: Callable[[Campaign], Plan] = checked_plan,
 ) -> None:
-    plan, writer = begin(campaign, store)
+    plan, writer = begin(campaign, store, planner)
     with closing(writer):
         complete(plan, writer, resources, retry_failed, progress, work)
 
@@ -151,13 +150,9 @@ def _fill_cheap_cache(plan: Plan, writer: Writer, resources: Resources, progress
             (number, j)
             for j in cheap_specimens.tasks_lacking(plan.campaign, case, rows, inputs, kept)
         ]
-    for start in range(0, len(due), _CHEAP_PER_WRITE):
-        numbers, tasks = zip(*due[start : start + _CHEAP_PER_WRITE], strict=True)
-        done = map_on(
-            resources,
-            cheap_specimens.CheapTask.run,
-            tasks,
-            name=plan.campaign.name,
-            progress=progress,
-        )
-        writer.keep_cheap(zip(numbers, done, strict=True))
+
+    def keep(done: list[tuple[int, tuple[str, cheap_specimens.Curves]]]) -> None:
+        writer.keep_cheap((due[place][0], curves) for place, curves in done)
+
+    tasks, name = [task for _, task in due], plan.campaign.name
+    stream_on(resources, cheap_specimens.CheapTask.run, tasks, keep, name, progress=progress)
