@@ -144,7 +144,7 @@ class Case:
             position=(given.position[0], (*given.position, 0.0)[1]),
             friction=given.friction,
             surface=Surface(file.vertices, file.triangles) if file else None,
-            pressure_area=given.pressure_area,
+            pressure_area=given.pressure_area and given.pressure_area / self.slice_depth,
         )
 
     @cached_property
@@ -160,6 +160,11 @@ class Case:
     def pose(self) -> "Pose | None":
         """Where the tool first touches the part, and what holds the part."""
         return _pose(self.geometry, self.tool, self.support) if self.has_tool else None
+
+    @property
+    def pressure_area(self) -> float | None:
+        """What a peak pressure is the mean over. In 2D it is a strip as deep as the specimen."""
+        return self.pose.pressure_area * self.slice_depth if self.pose else None
 
     @property
     def thickness(self) -> float:

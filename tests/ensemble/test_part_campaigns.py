@@ -152,13 +152,13 @@ def test_a_tool_turns_at_a_force_and_its_pressure_adds_up_to_it(run):
 
 def test_rough_platens_do_not_pull_a_foam_that_recovers_slowly():
     slow = {"material.relaxation": [[1, 3]], "loading.speed": 10, "loading.hold": 5}
-    slow |= {"loading.path": [6, 0], "loading.kind": "unconfined_compression"}
+    slow |= {"loading.path": [6, 0], "loading.kind": "unconfined_compression", "material.eta": 20}
     bonded, rough = (
         specimen(pad(slow | {"loading.platens": kind})).solve([]).force
         for kind in ("bonded", "rough")
     )
     assert rough.max() == pytest.approx(bonded.max(), rel=0.02)
-    assert rough.min() >= -1e-6 * rough.max()
+    assert bonded.min() < -0.01 and rough.min() >= 0
 
 
 def write_files(folder, tip=0.0):

@@ -16,11 +16,12 @@ import crushband
 from ensemble.campaign.plan import make_plan
 from ensemble.replay import replay
 from ensemble.store.damage import StoreWarning
+from ensemble.store.files import metadata
 from ensemble.store.layout import RESULTS, Record, of_version
 from ensemble.store.location import Location
 from ensemble.store.reading.reader import Contents
 from ensemble.store.writing.writer import Writer
-from tests.support import DATA, assert_same_store, tiny
+from tests.support import DATA, assert_same_store, saved, tiny
 
 
 def extend(store, campaign):
@@ -143,6 +144,65 @@ def test_a_store_of_format_version_3_opens_and_takes_more(tmp_path):
         assert data["time"][0, -1] == pytest.approx(4 * (3 + 2)) and data["cycle"][0, -1] == 2
         assert (data["energy_shares"].sel(state="compression") > 0.9).all()
         assert data["lateral_strain"].notnull().all()
+
+
+def test_a_store_begun_without_shear_viscosity_resumes_without_it_and_says_so(run, tmp_path):
+    store = shutil.copytree(DATA / "format-3.zarr", tmp_path / "store.zarr")
+    before = crushband.open(store)
+    expected = before.dataset.load()
+    as_written = before.campaign.with_settings({"material.shear_viscosity": None})
+    for count in (3, 4):  # the second finds format 4
+        with pytest.warns(StoreWarning, match="without the shear viscosity"):
+            data = run(as_written.with_settings({"realizations": count})).dataset.load()
+    kept = data[list(expected.drop_vars("planned"))].isel(realization=[0, 1])
+    xr.testing.assert_equal(kept, expected.drop_vars("planned"))
+    assert (data["viscous_share"][:, 2:] == 0).all() and data["viscous_share"][:, :2].isnull().all()
+    assert data.attrs["first_format_version"] == 3 and crushband.verify(store).empty
+    assert (run(as_written, "new.zarr").dataset["viscous_share"] > 0).all()
+    with pytest.raises(crushband.InputError, match=r"shear_viscosity \(stored 0.0, now 1.0"):
+        run(as_written.with_settings({"material.shear_viscosity": 1}))
+
+
+def test_a_store_of_format_version_4_opens_and_takes_more(tmp_path):
+    store = shutil.copytree(DATA / "format-4.zarr", tmp_path / "store.zarr")
+    extend(store, crushband.open(store).campaign.with_settings({"realizations": 3}))
+    expected = np.loadtxt(DATA / "format-4-force.csv", delimiter=",")
+    for each in (DATA / "format-4.zarr", store):
+        contents = Contents(Location(each))
+        data = contents.dataset.isel(realization=[0, 1]).load()
+        assert data["force"].values.reshape(4, -1) == pytest.approx(expected, abs=1e-7)
+        assert all(data[name].notnull().any() for name in RESULTS.keys() - {"cpu_time"})
+        assert contents.metric_values("early", 1, [0, 1]) == pytest.approx(expected[2:, 1])
+        assert list(contents.cases[0].foams) == ["firm", "soft"] and crushband.verify(each).empty
+
+
+def test_a_store_that_names_code_without_its_text_cannot_have_a_file_run(tmp_path):
+    store = shutil.copytree(DATA / "format-4.zarr", tmp_path / "store.zarr")
+    entries = metadata.read(Location(store)).entries
+    entries[".zattrs"]["sources"] = "{}"
+    metadata.publish(Location(store), entries)
+    with pytest.raises(crushband.InputError, match=r"is damaged.*mine\.py"):
+        crushband.open(store)
+
+
+def test_the_saved_campaign_numbers_the_cases_of_an_extended_sweep_as_the_store_does(tmp_path):
+    for cvs, betas in (([0.1, 0.2], [0.5]), ([0.05], [0.4]), ([0.05, 0.1, 0.2], [0.4, 0.5])):
+        sweep = {"sweep.heterogeneity.cv": cvs, "sweep.material.beta": betas}
+        stored = [case.values for case in extend(tmp_path / "a", tiny(sweep)).cases]
+        again = crushband.Campaign.from_toml(
+            saved(crushband.open(tmp_path / "a").campaign, tmp_path)
+        )
+        assert [case.values for case in make_plan(again).cases][: len(stored)] == stored
+    assert [tuple(each.values()) for each in stored[:3]] == [(0.1, 0.5), (0.2, 0.5), (0.05, 0.4)]
+
+
+def test_only_the_chosen_realizations_are_solved_and_they_are_the_same(run):
+    short = {"loading.path": [0.1]}
+    chosen = run(tiny(short | {"sampling.chosen": [1, 3]})).dataset.load()
+    assert chosen["status"].values.tolist() == [[0, 1, 0, 1]]
+    assert np.array_equal(
+        run(tiny(short), "all.zarr").dataset["force"][0, 1::2], chosen["force"][0, 1::2]
+    )
 
 
 def test_a_measured_store_of_format_version_3_opens():
