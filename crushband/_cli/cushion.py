@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import crushband
-from crushband._cli.output import print_columns, print_wrapped, tell
+from crushband._cli.columns import print_columns, print_wrapped
+from crushband._cli.output import tell
 
 
 def cushion(

@@ -116,7 +116,7 @@ class Series:
         return bool(stated) and min(abs(abs(strain) - each) for each in stated) > _STEP
 
     def with_stated(self, knots: np.ndarray) -> np.ndarray:
-        """These indices of `strain`, and those of a datasheet's points in place of any near them."""
+        """These indices of `strain`, with a datasheet's points in place of any near them."""
         stated = np.array([np.abs(self.strain - x).argmin() for x in self.datasheet_strains], int)
         is_apart = (np.abs(knots[:, None] - stated) > 2).all(axis=1)
         return np.union1d(knots[is_apart], stated[stated > 0])

@@ -1,5 +1,7 @@
 """Calibration to simulated tests, on meshes so coarse that a solve takes milliseconds."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -105,9 +107,9 @@ def test_the_command_says_that_a_fit_is_poor_and_keeps_a_bound(cli, client, tmp_
     assert code == 0, errors
     assert "is poor" in errors and "too few specimens (2)" in errors and "finite element" in out
     campaign = crushband.Campaign.from_toml("fit/campaign.toml")
-    drawn = campaign.samples["material.beta"]
-    assert len(drawn) == 64 and min(drawn) >= 0.3 and max(drawn) <= 0.35
-    assert 0.3 <= campaign.material.beta <= 0.35
+    # These curves call for a wider well, so the bound holds it, in every specimen.
+    drawn = {Specimen(case_of(campaign), i, {}).drawn.settings.material.beta for i in range(256)}
+    assert drawn == {0.35} and re.search(r"material.beta .* weakly fixed", out)
     assert campaign.heterogeneity.cv == 0.05 and "heterogeneity.cv" not in campaign.samples
 
 
