@@ -14,6 +14,7 @@ from ensemble.outputs import writing
 from ensemble.store.layout import PENDING
 from ensemble.store.reading.reader import Contents
 from fem.material.constants import FIELD_PARAMETERS
+from fem.mesh.simplices import outward_cells
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -85,14 +86,7 @@ def save_all_fields(contents: Contents, folder: Path) -> int:
 def _cell_block(geometry: Geometry) -> tuple[str, np.ndarray]:
     if geometry.dimensions == 2:
         return "triangle", geometry.cells
-    return "tetra", outward_cells(geometry)
-
-
-def outward_cells(geometry: Geometry) -> np.ndarray:
-    """Tetrahedra in the order that gives a positive volume, as ParaView's integrals need."""
-    points, cells = geometry.points, geometry.cells
-    inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
-    return np.where(inverted[:, None], cells[:, [1, 0, 2, 3]], cells)
+    return "tetra", outward_cells(geometry.points, geometry.cells)  # as its integrals need
 
 
 def save_series(

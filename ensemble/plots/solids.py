@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from scipy.spatial import ConvexHull
 
 from ensemble.campaign.geometry import Geometry
-from ensemble.export import outward_cells
+from fem.mesh.simplices import outward_cells
 
 _TURN, _TILT = np.radians(32), np.radians(22)
 _EYE = np.array([np.sin(_TURN) * np.cos(_TILT), np.sin(_TILT), np.cos(_TURN) * np.cos(_TILT)])
@@ -29,7 +29,7 @@ def project(points: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=4)
 def cut_surface(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     """The outward faces left when the quarter nearest the eye is taken out, and their cells."""
-    points, cells = geometry.points, outward_cells(geometry)
+    points, cells = geometry.points, outward_cells(geometry.points, geometry.cells)
     # With an odd number of divisions the middle layer goes whole, and not in splinters.
     middle = (points.min(axis=0) + points.max(axis=0)) / 2 + 1e-6 * geometry.height
     is_near = (points[cells].max(axis=1) > middle)[:, [0, 2]].all(axis=1)

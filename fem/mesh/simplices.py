@@ -48,6 +48,12 @@ def volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return np.abs(np.linalg.det(spans)) / math.factorial(points.shape[1])
 
 
+def outward_cells(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Tetrahedra with their corners in the order that gives a positive volume."""
+    inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
+    return np.where(inverted[:, None], cells[:, [1, 0, 2, 3]], cells)
+
+
 def qualities(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Each tetrahedron's mean ratio: 1 if it is regular, and 0 if it is flat."""
     corners = points[cells]

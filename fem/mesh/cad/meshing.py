@@ -21,13 +21,13 @@ from fem.mesh.formats.drawing import MeshError
 
 TIME_LIMIT = 1200.0
 """In seconds."""
-_LIBRARIES = ("netgen-mesher", "pytetwild", "pyvista", "trimesh")
+_LIBRARIES = ("mmgpy", "netgen-mesher", "pytetwild", "pyvista", "trimesh")
 
 
 def mesh_cad(request: Request) -> Meshed:
     path = Path(request.path)
     is_step = path.suffix.lower() in STEP
-    require_extra("netgen", *(() if is_step else ("trimesh", "pytetwild", "pyvista")))
+    require_extra("netgen", *(() if is_step else ("trimesh", "mmgpy", "pytetwild", "pyvista")))
     cache = writable_cache_folder()
     kept = cache / "meshes" / f"{_digest(request)}.npz" if cache else None
     if kept:

@@ -6,15 +6,14 @@ import numpy as np
 
 from fem.mesh.cad.request import Meshed
 
+OPTIONS = {"closeedgefac": None, "optsteps3d": 6, "parallel_meshing": False, "nthreads": 1}
 _UNNAMED = ("", "default", "none", "solid", "compound")
 
 
 def generate(geometry: Any, size: float, fineness: float) -> Meshed:
     """`geometry` is Netgen's, of a STEP or an STL file. It raises RuntimeError if Netgen fails."""
     try:
-        mesh = geometry.GenerateMesh(
-            maxh=size, curvaturesafety=fineness, grading=0.6, closeedgefac=None, optsteps3d=6
-        )
+        mesh = geometry.GenerateMesh(maxh=size, curvaturesafety=fineness, grading=0.6, **OPTIONS)
     except Exception as error:  # its own class has no public name
         raise RuntimeError(str(error)) from error
     if mesh is None or not mesh.ne:

@@ -1,7 +1,8 @@
 """Meshing the solid inside an STL or OBJ file's triangles.
 
-Netgen takes a sound surface from a drawing, whose edges it keeps. fTetWild takes every other: it
-never fails, since it only has to stay within an envelope around the surface.
+Netgen takes a sound surface from a drawing, whose edges it keeps, and Mmg takes a scan. fTetWild
+takes several bodies, and whatever the others fail on. It comes last because it seeds itself at
+random, so that only the cache gives its mesh a second time.
 """
 
 from contextlib import suppress
@@ -9,18 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
+from fem.mesh.cad import level_set
 from fem.mesh.cad.netgen_mesh import generate
 from fem.mesh.cad.repair import closed, is_inside, polydata, repair
 from fem.mesh.cad.request import Meshed, Request
 from fem.mesh.cad.sizing import SLIVER, mesh_to_size
+from fem.mesh.cad.skin import fitted, skin_of
 from fem.mesh.cad.triangles import Shell, joined, neighbours, read_groups, wound
 from fem.mesh.formats.drawing import MeshError
-from fem.mesh.simplices import faces, piece_numbers, qualities, volumes
+from fem.mesh.simplices import piece_numbers, qualities, volumes
 
 _CREASE = np.cos(np.radians(30))  # Netgen's own angle for an edge
 _EDGE = 1.35  # the length that fTetWild must aim at, for elements of unit size
 _ENVELOPE = 1 / 9  # of the size
-_FAIR = 0.3  # the quality that a cell keeps when its corners are moved onto the surface
+_ONE_PIECE = 0.995  # of the volume: the rest is crumbs from thin edges
 
 
 def mesh(request: Request) -> Meshed:
@@ -32,17 +35,21 @@ def mesh(request: Request) -> Meshed:
     bodies = {name: repair(shell, notes, questions) for name, shell in solids.items()}
     shells = [shell for each in bodies.values() for shell in each]
     whole = _merged(shells)
-    is_drawn = _is_drawn(whole) and all(each.volume < 0 for each in shells[1:])
+    is_drawn, is_single = _is_drawn(whole), all(each.volume < 0 for each in shells[1:])
 
     def mesher(size: float, fineness: float) -> Meshed:
-        with suppress(RuntimeError):
-            if is_drawn:
-                return _with_netgen(whole, size, fineness)
-        return _with_ftetwild(bodies, size, fineness)
+        for attempt in (_with_netgen, _with_mmg)[not is_drawn :] if is_single else ():
+            with suppress(RuntimeError):
+                meshed = attempt(whole, size, fineness)
+                change = volumes(meshed.points, meshed.cells).sum() / whole.volume - 1
+                if abs(change) < 0.15 and qualities(meshed.points, meshed.cells).min() > 2 * SLIVER:
+                    return meshed
+        # Flat faces cost nothing to follow closely, and their edges then stay sharp.
+        return _with_ftetwild(bodies, size, fineness * (5 if is_drawn else 1))
 
     volume = sum(each.volume for each in shells)
     extent = np.ptp(whole.vertices, axis=0)
-    if any(each.volume > 0 for each in shells[1:]):
+    if not is_single:
         volume *= _share_in_union(shells, whole)
     meshed = mesh_to_size(request, extent, volume, whole.areas.sum(), mesher)
     if len(groups) > 1 and not are_solids:
@@ -92,12 +99,24 @@ def _with_netgen(shell: Shell, size: float, fineness: float) -> Meshed:
     # STL has single precision, and Netgen's tolerances suit a part about 100 across.
     origin, scale = shell.vertices.min(axis=0), 100 / np.ptp(shell.vertices, axis=0).max()
     Trimesh((shell.vertices - origin) * scale, shell.triangles, process=False).export("part.stl")
-    meshed = generate(STLGeometry("part.stl"), size * scale, fineness)
-    meshed = Meshed(meshed.points / scale + origin, meshed.cells)
-    change = volumes(meshed.points, meshed.cells).sum() / shell.volume - 1
-    if abs(change) > 0.15 or qualities(meshed.points, meshed.cells).min() < 2 * SLIVER:
-        raise RuntimeError("a poor mesh")
-    return meshed
+    meshed = generate(STLGeometry("part.stl"), scale * size / fineness**0.5, 1)
+    points, cells = meshed.points / scale + origin, meshed.cells
+    return Meshed(fitted(points, cells, [cells], shell), cells)
+
+
+def _with_mmg(shell: Shell, size: float, fineness: float) -> Meshed:
+    points, cells = level_set.tetrahedra(shell, size, fineness)
+    is_kept, share = _largest_piece(points, cells)
+    if share < _ONE_PIECE:
+        raise RuntimeError("it fell apart where it is thin")
+    return Meshed(fitted(points, cells[is_kept], [cells[is_kept]], shell), cells[is_kept])
+
+
+def _largest_piece(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, float]:
+    """Whether each cell is in it, and its share of the volume."""
+    pieces = piece_numbers(cells)
+    sizes = np.bincount(pieces, volumes(points, cells))
+    return pieces == sizes.argmax(), float(sizes.max() / sizes.sum())
 
 
 def _with_ftetwild(bodies: dict[str, list[Shell]], size: float, fineness: float) -> Meshed:
@@ -111,7 +130,7 @@ def _with_ftetwild(bodies: dict[str, list[Shell]], size: float, fineness: float)
         whole.triangles.astype(np.int32),
         edge_length_abs=_EDGE * size,
         epsilon=envelope / np.linalg.norm(np.ptp(whole.vertices, axis=0)),
-        num_threads=1,  # with more, no two meshes are alike
+        num_threads=1,
         disable_filtering=not is_single,
     )
     owners = np.zeros(len(cells), int)
@@ -120,19 +139,23 @@ def _with_ftetwild(bodies: dict[str, list[Shell]], size: float, fineness: float)
     cells, owners = cells[owners >= 0], owners[owners >= 0]
     if not len(cells):
         raise MeshError("it is too thin for this mesh.size; lower that")
-    pieces = piece_numbers(cells)
-    shares = np.bincount(pieces, volumes(points, cells)) / volumes(points, cells).sum()
-    if shares.max() < 0.995:
+    is_kept, share = _largest_piece(points, cells)
+    if share < _ONE_PIECE:
         raise MeshError(
-            f"it is in {(shares > 0.001).sum()} separate bodies, the largest with "
-            f"{shares.max():.0%} of the volume; export the part alone, or close the gaps in it"
+            f"it is in separate bodies, the largest with {share:.0%} of the volume; export the "
+            "part alone, or close the gaps in it"
         )
-    cells, owners = cells[pieces == shares.argmax()], owners[pieces == shares.argmax()]
+    cells, owners = cells[is_kept], owners[is_kept]
     parts = [np.flatnonzero(owners == number) for number in range(len(bodies))]
-    skins = [_skin(cells[each]).ravel() for each in parts if len(each)]
-    points = _snapped(points, cells, np.unique(np.concatenate(skins)), whole)
+    points = fitted(
+        points, cells, [cells[each] for each in parts if len(each)], whole, 2 * envelope
+    )
     regions = {name: each for name, each in zip(bodies, parts, strict=True) if name and len(each)}
-    return Meshed(points, cells, regions)
+    note = (
+        "its mesher is random, so another computer gives another mesh, and other specimens for the "
+        "same seed (a STEP file always gives the same)"
+    )
+    return Meshed(points, cells, regions, notes=[note])
 
 
 def _owners(middles: np.ndarray, sizes: np.ndarray, bodies: dict[str, list[Shell]]) -> np.ndarray:
@@ -150,28 +173,9 @@ def _owners(middles: np.ndarray, sizes: np.ndarray, bodies: dict[str, list[Shell
     return owners
 
 
-def _skin(cells: np.ndarray) -> np.ndarray:
-    facets, uses = faces(cells, 3)
-    return facets[uses == 1]
-
-
-def _snapped(points: np.ndarray, cells: np.ndarray, skin: np.ndarray, shell: Shell) -> np.ndarray:
-    """With the points of the skin moved onto the surface, so that a flat face is flat."""
-    moved = points.copy()
-    moved[skin] = polydata(shell).find_closest_cell(points[skin], return_closest_point=True)[1]
-
-    def handedness(at: np.ndarray) -> np.ndarray:
-        return np.sign(np.linalg.det(at[cells[:, 1:]] - at[cells[:, :1]]))
-
-    least, hands = 0.999 * np.minimum(qualities(points, cells), _FAIR), handedness(points)
-    while (is_spoilt := qualities(moved, cells) * handedness(moved) * hands < least).any():
-        moved[cells[is_spoilt]] = points[cells[is_spoilt]]
-    return moved
-
-
 def _named_surfaces(meshed: Meshed, groups: dict[str, Shell]) -> dict[str, np.ndarray]:
     """Each outer facet joins the group that is nearest to its middle."""
-    skin = _skin(meshed.cells)
+    skin = skin_of(meshed.cells)
     surface = polydata(joined(list(groups.values())))
     nearest = surface.find_closest_cell(meshed.points[skin].mean(axis=1))
     ends = np.cumsum([len(each.triangles) for each in groups.values()])

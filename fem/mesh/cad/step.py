@@ -7,7 +7,7 @@ import numpy as np
 from netgen import occ
 from netgen.meshing import MeshingStep
 
-from fem.mesh.cad.netgen_mesh import generate, is_named
+from fem.mesh.cad.netgen_mesh import OPTIONS, generate, is_named
 from fem.mesh.cad.request import Meshed, Request
 from fem.mesh.cad.sizing import mesh_to_size
 from fem.mesh.formats.drawing import MeshError
@@ -51,8 +51,8 @@ def tool_surface(request: Request) -> Meshed:
         maxh=np.linalg.norm(_extent(shape)) / 40,
         curvaturesafety=3,
         grading=0.9,
-        closeedgefac=None,
         perfstepsend=MeshingStep.MESHSURFACE,
+        **OPTIONS,
     )
     return Meshed(request.scale * mesh.Coordinates(), mesh.Elements2D().NumPy()["nodes"][:, :3] - 1)
 
