@@ -25,6 +25,8 @@ class CalibrationSection(Section):
     set: NonNegative | None = None
     """The strain that the tests kept after unloading."""
     scatter_is_unknown: bool | None = None
+    size_is_unknown: bool | None = None
+    """Whether the tests had no height, and were taken as cubes with a side of 1."""
     datasheet_strains: tuple[Positive, ...] | None = None
     """The only strains at which the stress was given, if the tests were a datasheet."""
 

@@ -116,6 +116,7 @@ class Fitted:
                 "calibration.loadings": [s.kind if s.sign > 0 else TENSION for s in model.series],
                 "calibration.strain_rates": sorted(rates) or None,
                 "calibration.strains": [rounded(each.strain[-1]) for each in model.series],
+                "calibration.size_is_unknown": all(s.is_a_unit_cube for s in model.series) or None,
                 "calibration.datasheet_strains": stated or None,
                 "uncertain.samples": samples or None,
             }

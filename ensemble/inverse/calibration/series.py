@@ -87,6 +87,12 @@ class Series:
         return math.prod(sides[: self.dimensions]) ** (1 / self.dimensions)
 
     @property
+    def is_a_unit_cube(self) -> bool:
+        """Whether that stands in for a size that nobody gave."""
+        has_height = getattr(self.contents.cases[self.case], "has_height", True)
+        return not has_height and self.height == self.size == 1
+
+    @property
     def strain_rate(self) -> float:
         """Per second, or NaN if the store does not tell."""
         case: Any = self.contents.cases[self.case]
