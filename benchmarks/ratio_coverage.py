@@ -52,8 +52,9 @@ def ratio_of(statistic: str) -> Callable[..., bool]:
 
 
 def exponent_of(statistic: str | float) -> Callable[..., bool]:
-    def covers(*setting: Any) -> bool:
-        jackknife = Jackknife(cases(*setting, 4), statistic)
+    def covers(generator: Any, population: Callable, size: int, shared: float | None) -> bool:
+        size = max(size, 6) if statistic == 0.5 else size  # a median's law takes six
+        jackknife = Jackknife(cases(generator, population, size, shared, 4), statistic)
         (estimate,) = scaling_laws.fit(jackknife, KEYS[:, None], np.zeros(4), 0.95).exponents
         return estimate.lower <= (0 if statistic == "cv" else EXPONENT) <= estimate.upper
 
