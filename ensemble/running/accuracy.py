@@ -11,6 +11,7 @@ from distributed.deploy import Cluster
 
 from ensemble.analysis.estimates.statistics import difference_row
 from ensemble.analysis.metric_names import metric_names
+from ensemble.analysis.pool import Pool
 from ensemble.analysis.results import Results, contents_of, require_simulated, sample_of, samples_of
 from ensemble.analysis.samples import Sample
 from ensemble.campaign.campaign import Campaign
@@ -117,6 +118,8 @@ def _planned(
 ) -> list[_Refined]:
     """Every run, checked before the first begins."""
     require_simulated(results, "accuracy")
+    if isinstance(contents_of(results), Pool):
+        raise InputError("store: `accuracy` takes one store at a time; give one of those pooled")
     if specimens < 1:
         raise InputError(f"specimens: must be at least 1, not {specimens}")
     for name in refine or [""]:
