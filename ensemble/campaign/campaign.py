@@ -19,27 +19,15 @@ from ensemble.campaign.own_code import Source, file_of, with_references
 from ensemble.campaign.part_sections import FoamSection, SupportSection, ToolSection
 from ensemble.campaign.population import ScatterSection
 from ensemble.campaign.tested_range import CalibrationSection
+from ensemble.campaign.unsized import lengths_for_its_size
 from ensemble.notes import Note, Severity, emit
 from ensemble.prose import listed
-from fem.material.constants import FIELD_PARAMETERS, PARAMETERS
+from fem.material.constants import FIELD_PARAMETERS
 from uq.distributions import distribution
 from uq.errors import InputError
 
 MAX_CASES = 1000
 MAX_SOLVES = 2_000_000
-_WHOLE_CAMPAIGN = (
-    "name",
-    "realizations",
-    "sweep",
-    "uncertain",
-    "sampling",
-    "precision",
-    "units",
-    "design",
-    "calibration",
-    "metrics",
-    "case_order",
-)
 
 
 @dataclass(frozen=True)
@@ -50,6 +38,13 @@ class Attachments:
     """The text of users' functions and of calibrated foams, by file."""
     shapes: Mapping[tuple[Any, ...], Any] = field(default_factory=dict, compare=False)
     """A store's meshes and tool surfaces, by their file and how it was read."""
+
+    def without(self, file: str) -> "Attachments":
+        """So that a file which the user names anew is read anew. A Python function has none."""
+        if file.startswith("<"):
+            return self
+        sources = {name: each for name, each in self.sources.items() if name != file}
+        return Attachments(sources, {how: v for how, v in self.shapes.items() if how[0] != file})
 
 
 class Campaign(sections.Section, metaclass=manual.ShortHelp):
@@ -149,23 +144,12 @@ class Campaign(sections.Section, metaclass=manual.ShortHelp):
         if not tables.get("sweep"):
             tables.pop("case_order", None)
         changed = self._rebuilt(tables)
-        # A file that the user names anew is read anew.
-        named = {
-            each
-            for value in settings.values()
-            if isinstance(value, str | Path)
-            for each in (str(value), file_of(str(value)))
-        }
-        kept = changed._attachments
-        changed._attachments = Attachments(
-            {
-                file: each
-                for file, each in kept.sources.items()
-                if file not in named or file[0] == "<"
-            },
-            {how: each for how, each in self._attachments.shapes.items() if how[0] not in named},
-        )
-        return changed
+        changed._attachments = replace(changed._attachments, shapes=self._attachments.shapes)
+        for key, value in settings.items():
+            if isinstance(value, str) and value not in self.sweep.get(key, [lookup(self, key)]):
+                changed._attachments = changed._attachments.without(file_of(value) or value)
+        further = lengths_for_its_size(changed, settings)
+        return changed.with_settings(further) if further else changed
 
     def trusted(self) -> "Campaign":
         """A copy that may run the functions that came with it from a store. Read them first."""
@@ -197,7 +181,7 @@ class Campaign(sections.Section, metaclass=manual.ShortHelp):
                 values[:] = [lookup(fixed(self, {key: value}), key) for value in values]
             except InputError as error:
                 raise InputError(f"sweep.{error}") from None
-            if len(set(map(_to_12_digits, values))) < len(values):
+            if len(set(map(keys.to_12_digits, values))) < len(values):
                 raise InputError(
                     f"sweep.{key}: a value is repeated; list each once, with decimal points"
                 )
@@ -208,7 +192,7 @@ class Campaign(sections.Section, metaclass=manual.ShortHelp):
             if key in self.sweep:
                 raise InputError(f"uncertain.{key}: is also swept; keep one of the two")
             _check_drawn_key("uncertain", key)
-            if keys.ordinary(key) in _TABLE_KEYS:
+            if keys.ordinary(key) in keys.TABLE_KEYS:
                 table = f"materials.{keys.foam_of(key)}" if keys.foam_of(key) else "material"
                 raise InputError(
                     f"uncertain.{key}: is no single number; draw {table}.stress_scale and "
@@ -218,26 +202,6 @@ class Campaign(sections.Section, metaclass=manual.ShortHelp):
         for key in self.samples:
             _check_varied_key(self, "uncertain.samples", key)
             _check_drawn_key("uncertain.samples", key)
-
-
-_TABLE_KEYS = ("family.departure", *(f"material.{n}" for n, p in PARAMETERS.items() if p.is_table))
-_NUMERIC_PHYSICS = (
-    "family.departure",
-    "material.",
-    "grading.",
-    "scatter.",
-    "heterogeneity.cv",
-    "heterogeneity.length_ratio",
-    "heterogeneity.aspect",
-    "heterogeneity.correlation",
-    "loading.radius",
-    "loading.medium.",
-    "specimen.layers.",
-    "tool.radius",
-    "tool.edge_radius",
-    "tool.friction",
-    "support.friction",
-)
 
 
 def as_tables(campaign: Campaign) -> dict[str, Any]:
@@ -310,15 +274,15 @@ def sweep_points(campaign: Campaign) -> list[dict[str, Any]]:
     """The swept values of each case. The last key varies fastest, but for `case_order`."""
     products = itertools.product(*campaign.sweep.values())
     points = [dict(zip(campaign.sweep, values, strict=True)) for values in products]
-    places = {_to_12_digits(each): n for n, each in enumerate(campaign.case_order or ())}
-    return sorted(points, key=lambda point: places.get(_to_12_digits(point), len(places)))
+    places = {keys.to_12_digits(each): n for n, each in enumerate(campaign.case_order or ())}
+    return sorted(points, key=lambda point: places.get(keys.to_12_digits(point), len(places)))
 
 
 def with_case_order(campaign: Campaign, points: list[dict[str, Any]]) -> Campaign:
     """The campaign whose first cases have these swept values, in this order."""
     plain = campaign.model_copy(update={"case_order": None})
-    is_usual = list(map(_to_12_digits, sweep_points(plain)[: len(points)])) == list(
-        map(_to_12_digits, points)
+    is_usual = list(map(keys.to_12_digits, sweep_points(plain)[: len(points)])) == list(
+        map(keys.to_12_digits, points)
     )
     return plain if is_usual else campaign.model_copy(update={"case_order": points})
 
@@ -335,7 +299,7 @@ def beside(campaign: Campaign, file: str) -> Path:
 def is_numeric_physics(key: str) -> bool:
     return (
         is_key(key)
-        and keys.ordinary(key).startswith(_NUMERIC_PHYSICS)
+        and keys.ordinary(key).startswith(keys.NUMERIC_PHYSICS)
         and not key.endswith(".campaign")
     )
 
@@ -355,6 +319,9 @@ def _warn_of_dropped_keys(
         return
     before = keys.value_at(tables, key)
     kept = {*others, *dict(flatten(value, f"{key}."))}
+    if key == "specimen" and value.keys() & {"diameter", "width"}:  # one shape for another
+        shape = ("dimensions", "width", "depth") if "diameter" in value else ("diameter",)
+        kept |= {f"specimen.{name}" for name in shape}
     dropped = [
         f"{name} = {old!r:.30}"
         for name, old in flatten(before if isinstance(before, dict) else {}, f"{key}.")
@@ -368,15 +335,6 @@ def _warn_of_dropped_keys(
         emit([Note(text, Severity.WARNING)], CampaignWarning, stacklevel=3)
 
 
-def _to_12_digits(value: Any) -> Any:
-    """As a store tells swept values apart."""
-    if isinstance(value, dict):
-        return tuple((key, _to_12_digits(value[key])) for key in sorted(value))
-    if isinstance(value, list):
-        return tuple(map(_to_12_digits, value))
-    return f"{value:.12g}" if isinstance(value, float) else value
-
-
 def _check_drawn_key(table: str, key: str) -> None:
     if not is_numeric_physics(key):
         raise InputError(
@@ -386,7 +344,7 @@ def _check_drawn_key(table: str, key: str) -> None:
 
 
 def _check_varied_key(campaign: Campaign, table: str, key: str) -> None:
-    if key.split(".")[0] in _WHOLE_CAMPAIGN:
+    if key.split(".")[0] in keys.WHOLE_CAMPAIGN:
         raise InputError(f"{table}.{key}: holds for the whole campaign; set it outside [{table}]")
     if (foam := keys.foam_of(key)) and foam not in campaign.materials:
         known = f"choose from {', '.join(campaign.materials)}, or " if campaign.materials else ""

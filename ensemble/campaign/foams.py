@@ -15,6 +15,7 @@ from ensemble.campaign.sections import SCALED_KEYS, MaterialSection, SpecimenSec
 from uq.errors import InputError
 
 _OF_A_LAW = ("material.", "family.", "calibration.", "heterogeneity.", "scatter.")
+_OF_A_SIZE = ("material.nonlocal_length", "material.eta", "calibration.size_is_unknown")
 _CURVES = {"material.skeleton", "material.well"}
 
 
@@ -74,7 +75,9 @@ def calibrated_keys(settings: Campaign, name: str) -> dict[str, Any]:
         for key, value in _keys_of(tables, "")
         if key.startswith(_OF_A_LAW) and value != usual.get(key)
     }
-    if not foam.mesh.file:  # its correlation length must not grow with the part
+    if foam.calibration and foam.calibration.size_is_unknown:  # its lengths are a unit cube's
+        given = {k: v for k, v in given.items() if k not in _OF_A_SIZE}
+    elif not foam.mesh.file:  # its correlation length must not grow with the part
         coupon = foam.specimen or SpecimenSection()
         length = scaling.nonlocal_length(foam, coupon.whole_height, coupon.solved_dimensions)
         given["material.nonlocal_length"] = length

@@ -8,11 +8,43 @@ from collections.abc import Mapping
 from typing import Any
 
 from ensemble.campaign.sections import HeterogeneitySection
+from fem.material.constants import PARAMETERS
 from uq.errors import InputError
 
 FOAM_TABLES = ("heterogeneity", "scatter")
 """Those that a foam may have of its own, beside the keys of [material]."""
 CV = "heterogeneity.cv"
+WHOLE_CAMPAIGN = (
+    "name",
+    "realizations",
+    "sweep",
+    "uncertain",
+    "sampling",
+    "precision",
+    "units",
+    "design",
+    "calibration",
+    "metrics",
+    "case_order",
+)
+TABLE_KEYS = ("family.departure", *(f"material.{n}" for n, p in PARAMETERS.items() if p.is_table))
+NUMERIC_PHYSICS = (
+    "family.departure",
+    "material.",
+    "grading.",
+    "scatter.",
+    "heterogeneity.cv",
+    "heterogeneity.length_ratio",
+    "heterogeneity.aspect",
+    "heterogeneity.correlation",
+    "loading.radius",
+    "loading.medium.",
+    "specimen.layers.",
+    "tool.radius",
+    "tool.edge_radius",
+    "tool.friction",
+    "support.friction",
+)
 _LAYER = "specimen.layers."
 
 
@@ -70,6 +102,15 @@ def value_at(tables: Mapping[str, Any], key: str) -> Any:
             return value if ordinary(key).startswith(f"{CV}.") else None
         value = value.get(name)
     return value
+
+
+def to_12_digits(value: Any) -> Any:
+    """As a store tells swept values apart."""
+    if isinstance(value, dict):
+        return tuple((key, to_12_digits(value[key])) for key in sorted(value))
+    if isinstance(value, list):
+        return tuple(map(to_12_digits, value))
+    return f"{value:.12g}" if isinstance(value, float) else value
 
 
 def _layers_named(key: str, layers: list[list[Any]]) -> list[int]:

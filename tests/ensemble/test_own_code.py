@@ -77,7 +77,8 @@ def test_a_store_has_the_values_and_the_text_and_runs_it_only_when_trusted(run, 
     for command in (["stats"], ["status"], ["verify"], ["export", "--metrics", "m.csv"]):
         assert cli(command[0], "store.zarr", *command[1:])[0] == 0
     stored = crushband.open(tmp_path / "store.zarr")
-    for attempt in (lambda: replay(stored, 0, 1), lambda: run(stored.campaign, "other.zarr")):
+    restated = stored.campaign.with_settings({"heterogeneity.sampler": "mine.py:weibull"})
+    for attempt in (lambda: replay(stored, 0, 1), lambda: run(restated, "other.zarr")):
         with pytest.raises(InputError, match=r"mine\.py:\w+ is code from a store.*--trust"):
             attempt()
     assert not (tmp_path / "log").exists()

@@ -167,7 +167,7 @@ def test_a_store_of_format_version_4_opens_and_takes_more(tmp_path):
     store = shutil.copytree(DATA / "format-4.zarr", tmp_path / "store.zarr")
     extend(store, crushband.open(store).campaign.with_settings({"realizations": 3}))
     expected = np.loadtxt(DATA / "format-4-force.csv", delimiter=",")
-    unkept = {"cpu_time", "lateral_strain"}  # left out of the dataset, and not read under a tool
+    unkept = {"cpu_time", "inputs"}  # left out of the dataset, and nothing is drawn
     for each in (DATA / "format-4.zarr", store):
         contents = Contents(Location(each))
         data = contents.dataset.isel(realization=[0, 1]).load()
