@@ -21,12 +21,13 @@ from ensemble.inverse.calibration.series import read_series
 from uq.ragged import rms
 
 SYNTACTIC = ["syntactic-foam/curves.csv", "--case-by", "Volume_Fraction"]
-# A part and no prism: it is taken as a cylinder as wide as the punch, and of a heel's height.
-SHOE = ["shoe-punch/rearfoot.csv", "--height", "35mm", "--diameter", "44mm"]
+# A part and no prism: it is taken as a cylinder as wide as the punch, at two guesses of its height.
+SHOE = ["shoe-punch/rearfoot.csv", "--diameter", "44mm", "--height"]
 FOAMS = {
     "poron": ([["poron/compression.csv"], ["poron/tension.csv", "--test", "tension"]], []),
     **{f"syntactic-{case}": ([SYNTACTIC], ["--case", str(case)]) for case in range(3)},
-    "shoe-punch": ([SHOE], ["--cycles", "1"]),
+    "shoe-35mm": ([[*SHOE, "35mm"]], ["--cycles", "1"]),
+    "shoe-30mm": ([[*SHOE, "30mm"]], ["--cycles", "2"]),
 }
 PAST_THE_KNEE = 0.1
 

@@ -129,7 +129,9 @@ def section(samples: Sequence[Sample]) -> list[Block]:
     if not (hit := _dropped(samples)):
         return []
     blocks: list[Block] = [_table(samples, overview.spread(hit, _MOST_ROWS))]
-    if drops := cushioning.own_drops(overview.telling_cases(hit)):
+    if drops := cushioning.own_drops(
+        [*filter(cushioning.can_cushion, overview.telling_cases(hit))]
+    ):
         found = cushioning.curves(drops, 0.95)
         header, rows = cushioning.best_loadings(found)
         best = Table([capital(each) if each != "n" else each for each in header], rows)

@@ -188,3 +188,16 @@ def test_the_named_thickness_rests_on_the_band_and_says_what_it_leaves_out(tmp_p
     for option, words_ in (("--thickness=5mm", "leave out"), ("--limit=1", "above 2")):
         code, _, errors = cli("cushion", tmp_path / "a", *options, option)
         assert code == 2 and words_ in errors
+
+
+@pytest.mark.filterwarnings("ignore::ensemble.campaign.files.CampaignWarning")
+def test_a_drop_on_a_tool_has_its_peak_and_no_cushion_curve(run):
+    campaign = crushband.Campaign.from_toml(DATA / "impact-preload.toml")
+    tool = {"loading": None, "loading.kind": "tool", "loading.path": [4], "tool.shape": "plate"}
+    results = run(campaign.with_settings(tool | {"specimen.dimensions": 2, "impact.height": 20}))
+    data, peak = results.dataset.squeeze(), results.metrics()["peak_g"].item()
+    travel = np.linspace(0, np.interp(peak * 9.80665, data["force"], data["displacement"]), 999)
+    absorbed = np.trapezoid(np.interp(travel, data["displacement"], data["force"]), travel)
+    assert absorbed == pytest.approx(9.80665 * (20 + travel[-1]), rel=1e-3)
+    with pytest.raises(crushband.InputError, match="for a tool"):
+        crushband.cushion(results, "20mm")

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ensemble.analysis.estimates.statistics import swept
+from ensemble.analysis.quantities import is_indented
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.wording import number, percent
 from ensemble.campaign.units import METRES, PASCALS
@@ -76,7 +77,8 @@ def drops(samples: Sequence[Sample], height: float, thickness: float | None) -> 
     if not usable:
         raise InputError(
             "cushion: takes finished specimens in compression between platens, and this store has "
-            "none; give one that is no tension test and no indentation"
+            "none; give one that is no tension test and no indentation, or for a tool, run its "
+            "campaign with [impact]"
         )
     if thickness is None and not all(map(_has_height, usable)):
         raise InputError("--thickness: the tests have no height; give the pad's, such as 50mm")
@@ -86,16 +88,16 @@ def drops(samples: Sequence[Sample], height: float, thickness: float | None) -> 
 
 
 def own_drops(samples: Sequence[Sample]) -> list[Drop]:
-    """Those of a campaign's [impact]."""
+    """Those of a campaign's [impact], with a tool too."""
     return [
         Drop(each, _millimetres(each, drop[1]), _millimetres(each, each.case.height))
         for each in (sample.with_partial_curves for sample in samples)
-        if (drop := each.definition.drop) and can_cushion(each)
+        if (drop := each.definition.drop) and len(each.rows) and not each.definition.is_tension
     ]
 
 
 def can_cushion(sample: Sample) -> bool:
-    return bool(len(sample.rows)) and not (sample.case.radius or sample.definition.is_tension)
+    return bool(len(sample.rows)) and not (is_indented(sample.case) or sample.definition.is_tension)
 
 
 def _has_height(sample: Sample) -> bool:
@@ -198,8 +200,11 @@ def _strain_rate(sample: Sample) -> float:
 
 
 def _fastest_test(sample: Sample) -> float:
-    calibration = sample.contents.campaign.calibration
-    return max(calibration.strain_rates) if calibration and calibration.strain_rates else math.nan
+    """Of several foams, that of the one whose tests were slowest."""
+    foams = [] if sample.is_measured else sample.case.foams.values()
+    tests = [each.settings.calibration for each in foams] or [sample.contents.campaign.calibration]
+    rates = [max(each.strain_rates) for each in tests if each and each.strain_rates]
+    return min(rates, default=math.nan)
 
 
 def speed_notes(drop: Drop) -> tuple[str, str]:
