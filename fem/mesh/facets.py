@@ -24,3 +24,9 @@ def normals(corners: np.ndarray) -> np.ndarray:
     if corners.shape[2] == 2:
         return spans[:, 0, ::-1] * [1, -1]
     return np.cross(spans[:, 0], spans[:, 1]) / 2
+
+
+def facet_sizes(corners: np.ndarray) -> np.ndarray:
+    """The length of each edge, or the side of the square that two of each triangle would make."""
+    areas = np.linalg.norm(normals(corners), axis=1)
+    return areas if corners.shape[2] == 2 else np.sqrt(2 * areas)

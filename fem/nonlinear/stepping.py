@@ -208,7 +208,7 @@ class Stepper:
 
     def _allowed_error(self, found: Reached) -> float:
         scale = max(self._largest_force, abs(found.force))
-        return _FORCE_ERROR * self._settings.tolerance * scale
+        return _FORCE_ERROR * self._settings.tolerance * self._potential.rig.roughness * scale
 
     def _predict(self, move: float) -> list[Point]:
         """Extrapolations from the last steps, and where they cannot be trusted a safe guess."""

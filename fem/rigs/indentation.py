@@ -8,9 +8,10 @@ import skfem
 from fem.discrete.space import UP, Space
 from fem.discrete.surface import boundary_facets
 from fem.material.constants import Medium
+from fem.rigs.interface import Obstacle
 from fem.rigs.medium import MediumIndentation
 from fem.rigs.rig import Rig
-from fem.rigs.rigid import Obstacle, RigidContact
+from fem.rigs.rigid import RigidContact
 from fem.rigs.skin import Skin
 from fem.rigs.tools import Tool
 

@@ -20,7 +20,9 @@ from fem.rigs.skin import Skin
 
 _PENALTY = 8.0  # the material's stiffness over the facet's size
 _GAP_TOLERANCE = 0.003  # of the facet's size
-_REACH = 0.3  # of the facet's size: how much nearer than its nodes a facet can be
+_MEAN_GAP_TOLERANCE = 0.002  # of the travel, and so about the share by which the force may be off
+_WAVINESS = 0.1
+_REACH = 0.4  # of the facet's size: how much nearer than its nodes a facet can be
 _LAG_TOLERANCE = 0.02  # of the friction's whole force
 _MOST_LAGS = 4
 
@@ -28,6 +30,13 @@ _MOST_LAGS = 4
 class Body(Protocol):
     def distance(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The signed distance and its gradient, in the body's own frame."""
+
+
+class Obstacle(NamedTuple):
+    body: Body
+    origin: np.ndarray
+    """Where its own frame starts, at depth 0."""
+    friction: float
 
 
 class _Touch(NamedTuple):
@@ -45,11 +54,10 @@ class _Touch(NamedTuple):
 class Interface:
     """One solve's contact with one body."""
 
-    def __init__(
-        self, skin: Skin, body: Body, origin: np.ndarray, friction: float, moduli: np.ndarray
-    ) -> None:
-        """`origin` is where the body's frame starts at depth 0. `moduli` has one for each cell."""
-        self._skin, self._body, self._friction = skin, body, friction
+    def __init__(self, skin: Skin, obstacle: Obstacle, moduli: np.ndarray, is_tool: bool) -> None:
+        """`moduli` has the stiffness of each cell. A tool moves, and a floor does not."""
+        self._body, origin, self._friction = obstacle
+        self._skin, self._is_tool = skin, is_tool
         self._start = self._origin = self._last_origin = origin[:, None, None]
         self._least_penalties = _PENALTY * moduli[skin.cells] / skin.sizes
         self._all = skin.facets(np.arange(len(skin.nodes)))
@@ -59,22 +67,28 @@ class Interface:
         self._last_state = skin.space.undeformed()
         self._last_gaps = self._nodal_gaps(self._last_state)
         self._loads, self._moves = [0.0, 0.0], [0.0, 0.0]
+        self._first_stiffening, self._travel = 1.0, _GAP_TOLERANCE * skin.sizes.min()
         self.force = 0.0
         """Downward on the specimen, at the last `settle`."""
         self.begin(0.0, 0.0)
 
-    def begin(self, depth: float, move: float) -> None:
-        """Start an attempt at a step, in which the tool makes this move and the body ends there."""
+    def begin(self, tool_depth: float, move: float) -> None:
+        """Start an attempt at a step, in which the tool comes to this depth by this move."""
         self._origin = self._start.copy()
-        self._origin[UP] -= depth
-        self._multipliers[:], self._stiffening, self._lags = self._accepted, 1.0, 0
-        self._moves[1] = move
+        self._origin[UP] -= tool_depth if self._is_tool else 0.0
+        self._multipliers[:], self._stiffening, self._lags = (
+            self._accepted,
+            self._first_stiffening,
+            0,
+        )
+        self._moves[1], self._travel = move, max(self._travel, abs(tool_depth))
+        # The load is likely to go on changing as it did, which spares most second solves.
+        trend = (1 - self._loads[0] / self._loads[1]) if self._loads[1] else 0.0
+        growth = 1 + trend * move / self._moves[0] if self._moves[0] else 1.0
+        self._multipliers[0] *= min(max(growth, 0.5), 2.0)
         self._choose(self._last_gaps < _REACH * self._skin.sizes + 2 * abs(move))
         if self._friction:
-            # The load is likely to go on changing as it did, which spares most second solves.
-            trend = (1 - self._loads[0] / self._loads[1]) if self._loads[1] else 0.0
-            growth = 1 + trend * move / self._moves[0] if self._moves[0] else 1.0
-            self._lag(self._body.distance(self._anchors)[1], min(max(growth, 0.0), 3.0))
+            self._lag(self._body.distance(self._anchors)[1])
 
     def add_gradient(self, state: np.ndarray, gradient: np.ndarray) -> float:
         touch, weights = self._touch(state), self._near.weights
@@ -108,11 +122,15 @@ class Interface:
         if (~self._is_near & (self._gaps < _REACH * self._skin.sizes)).any():
             self._widen(state)
         touch, near = self._touch(state), self._near
-        gap_error = np.abs(touch.pressure - self._pressure) / (self._penalty * self._sizes)
-        is_closed = gap_error.max(initial=0) <= _GAP_TOLERANCE
+        errors, loads = (
+            (touch.pressure - self._pressure) / self._penalty,
+            near.weights * touch.pressure,
+        )
+        is_closed = (np.abs(errors) <= _GAP_TOLERANCE * self._sizes).all()
+        is_closed &= abs(np.vdot(loads, errors)) <= _MEAN_GAP_TOLERANCE * self._travel * loads.sum()
         self._multipliers[0, near.numbers] = self._pressure = touch.pressure
-        self._load = float(np.vdot(near.weights, touch.pressure))
-        self.force = 0.0 - float(np.vdot(near.weights, touch.pressure * touch.normal[UP]))
+        self._load = float(loads.sum())
+        self.force = 0.0 - float(np.vdot(loads, touch.normal[UP]))
         is_current = True
         if self._friction:
             held = np.minimum(touch.size, self._bound)
@@ -131,6 +149,8 @@ class Interface:
     def end_step(self, state: np.ndarray) -> None:
         """Accept the equilibrium that was last settled."""
         self._accepted[:], self._last_gaps = self._multipliers, self._gaps
+        # The next step is likely to need nearly as stiff a penalty.
+        self._first_stiffening = max(0.9 * self._stiffening, 1.0)
         self._last_state, self._last_origin = state, self._origin
         self._loads, self._moves[0] = [self._loads[1], self._load], self._moves[1]
 
@@ -143,9 +163,12 @@ class Interface:
         # A side that meets the body only at its edge has no share in the area.
         facing = np.maximum(-np.einsum("fa,afq->fq", outward, normal), 0) * near.weights
         forces = skin.at_vertices(near, near.weights * self._pressure)
-        areas = skin.at_vertices(near, np.maximum(facing, 0.02 * near.weights))
-        is_touching = (self._pressure > 0) | (gap < 0.1 * _GAP_TOLERANCE * self._sizes)
-        is_touching &= self._pressure.any(axis=1, keepdims=True)
+        areas = np.maximum(*(skin.at_vertices(near, x) for x in (facing, 0.02 * near.weights)))
+        # Between the points that bear the load, a facet waves by a share of its own deformation.
+        is_pressed = self._pressure.any(axis=1, keepdims=True)
+        span = min(skin.space.height, (near.weights * is_pressed).sum() ** (1 / (n - 1)))
+        is_close = gap * span < _WAVINESS * self._sizes * self._travel
+        is_touching = (self._pressure > 0) | (is_close & is_pressed)
         return Imprint(forces / (areas + 1e-300), float(facing[is_touching].sum()))
 
     def _curvature(self, state: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
@@ -185,9 +208,9 @@ class Interface:
             self._lag(self._body.distance(self._near.points(state) - self._origin)[1])
             self._plane[:, kept], self._bound[kept], self._traction[:, kept] = lagged
 
-    def _lag(self, normal: np.ndarray, growth: float = 1.0) -> None:
+    def _lag(self, normal: np.ndarray) -> None:
         self._plane = normal / (np.sqrt((normal * normal).sum(axis=0)) + 1e-300)
-        self._bound = self._friction * growth * self._pressure
+        self._bound = self._friction * self._pressure
         self._traction = self._multipliers[1:, self._near.numbers]
 
     def _touch(self, state: np.ndarray) -> _Touch:

@@ -1,14 +1,14 @@
 """Lowering a tool onto a part, and finding what holds the part. It needs no solve."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fem.mesh.facets import outward_facets
+from fem.mesh.facets import facet_sizes, normals, outward_facets
 from fem.mesh.simplices import element_size
 from fem.rigs.rays import lowest_hits
 from fem.rigs.tools import SetupError, Support, Tool
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _FLAT = 0.02  # element sizes: a mesher moves a flat face by less
 _SAMPLES = 8  # along each edge of a facet
+_SHARPEST = 0.2  # of a facet's size
 _FEW = 0.2  # of the underside
 
 
@@ -26,6 +27,7 @@ class Pose:
     """A tool at first touch on a part."""
 
     tool: Tool
+    """With its edge no sharper than the mesh can follow."""
     origin: np.ndarray
     """Where the tool's own frame starts."""
     touch: np.ndarray
@@ -58,6 +60,7 @@ def pose(mesh: "skfem.Mesh", tool: Tool, support: Support) -> Pose:
         origin[2:] += 0 if tool.shape == "roller" else tool.position[1:]
     origin[1] = 0
     corners = mesh.p.T[outward_facets(mesh)]
+    tool, rounded = _as_resolved(tool, corners, origin)
     on_part, underside = _facing_points(corners, tool, origin, high - low)
     if not len(on_part):
         raise SetupError(_missed(tool, origin, low, high))
@@ -67,12 +70,46 @@ def pose(mesh: "skfem.Mesh", tool: Tool, support: Support) -> Pose:
     touch = on_part[touching[np.linalg.norm(on_part[touching] - middle, axis=1).argmin()]]
     origin[1] = lifts.max()
     held, notes = _held(mesh, support)
+    notes += rounded
     if tool.surface:
         notes += _moved(tool.surface.vertices + origin * [1, 0, 1], origin[1], low, high)
     diameter = min(high[1] - low[1], tool.width) / 4
     area = tool.pressure_area or (diameter if n == 2 else np.pi * diameter**2 / 4)
+    notes += _unresolved(area, corners, touch)
     thickness = float(origin[1] + underside.min() - low[1])
     return Pose(tool, origin, touch, thickness, held, float(area), notes, high - low)
+
+
+def _as_resolved(
+    tool: Tool, corners: np.ndarray, origin: np.ndarray
+) -> tuple[Tool, tuple[str, ...]]:
+    """A sharper edge of a disc would slip between the points at which a facet is tested."""
+    if tool.shape != "disc":
+        return tool, ()
+    centers, sizes = corners.mean(axis=1), facet_sizes(corners)
+    off_edge = np.linalg.norm((centers - origin)[:, ::2], axis=1) - tool.width / 2
+    near = sizes[(np.abs(off_edge) < sizes) & (normals(corners)[:, 1] > 0)]
+    least = min(_SHARPEST * float(np.median(near)), tool.width / 2) if len(near) else 0.0
+    if tool.edge_radius >= least:
+        return tool, ()
+    note = (
+        f"The disc's edge is rounded to {least:.2g}, the sharpest that this mesh can follow. "
+        "A smaller mesh.size sharpens it."
+    )
+    return replace(tool, edge_radius=least), (note,)
+
+
+def _unresolved(area: float, corners: np.ndarray, touch: np.ndarray) -> tuple[str, ...]:
+    nearest = np.argsort(np.linalg.norm(corners.mean(axis=1) - touch, axis=1))[: 3 * len(touch)]
+    size = float(np.median(facet_sizes(corners[nearest])))
+    diameter = area if len(touch) == 2 else 2 * np.sqrt(area / np.pi)
+    if size <= diameter / 2:
+        return ()
+    return (
+        f"The peak pressure is a mean over a circle {diameter:.3g} wide, and elements of "
+        f"{size:.2g} smooth it further. It converges from a mesh.size of about {diameter / 2:.2g}, "
+        "or with a larger tool.pressure_area.",
+    )
 
 
 def _facing_points(

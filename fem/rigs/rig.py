@@ -62,7 +62,9 @@ class Rig(ABC):
     """In the Cholesky factor."""
     has_free_sides = False
     has_smooth_force = False
-    """Contact gathers its points one by one, and keeps what it learnt in each step."""
+    """Whether the force is smooth enough for long steps."""
+    roughness = 1.0
+    """What multiplies a long step's allowed error. Contact has a kink where each point lands."""
     start = 0.0
     """The depth at which the rig is free of stress."""
     gauge: sparse.csr_array | None = None

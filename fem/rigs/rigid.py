@@ -1,23 +1,17 @@
 """A rigid body that presses on the specimen, which may stand on a rigid floor."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fem.discrete.space import UP, Space
-from fem.rigs.interface import Body, Interface
+from fem.rigs.interface import Interface, Obstacle
 from fem.rigs.rig import Contact, Imprint
 from fem.rigs.skin import Skin
 
+ROUGHNESS = 8.0
+"""A `Rig.roughness` for a contact that spreads."""
 _DAMPING = 0.01  # of the specimen's own stiffness
-
-
-class Obstacle(NamedTuple):
-    body: Body
-    origin: np.ndarray
-    """Where its own frame starts, at depth 0."""
-    friction: float
 
 
 class Floor:
@@ -43,9 +37,9 @@ class RigidContact(Contact):
         self, skin: Skin, tool: Obstacle, floor: Obstacle | None, moduli: np.ndarray
     ) -> None:
         self._space = space = skin.space
-        self._tool = Interface(skin, *tool, moduli)
-        self._floors = [Interface(skin, *floor, moduli)] if floor else []
-        self._interfaces, self._moved = [self._tool, *self._floors], slice(space.nodes.size)
+        self._tool = Interface(skin, tool, moduli, is_tool=True)
+        floors = [Interface(skin, floor, moduli, is_tool=False)] if floor else []
+        self._interfaces, self._moved = [self._tool, *floors], slice(space.nodes.size)
         self._last_state, self._last_depth, self.depth = space.undeformed(), 0.0, 0.0
         volume = space.specimen.nelements * space.element_size**space.dimensions
         stiffness = moduli.min() * volume / math.factorial(space.dimensions) / space.height**2
@@ -56,9 +50,8 @@ class RigidContact(Contact):
 
     def move_to(self, depth: float) -> None:
         super().move_to(depth)
-        self._tool.begin(depth, depth - self._last_depth)
-        for floor in self._floors:
-            floor.begin(0.0, depth - self._last_depth)
+        for each in self._interfaces:
+            each.begin(depth, depth - self._last_depth)
 
     def add_gradient(self, state: np.ndarray, gradient: np.ndarray) -> float:
         energy = sum(each.add_gradient(state, gradient) for each in self._interfaces)

@@ -4,9 +4,10 @@ import numpy as np
 import skfem
 
 from fem.discrete.space import UP, Space
+from fem.rigs.interface import Obstacle
 from fem.rigs.overlap import FreeSurface
 from fem.rigs.rig import Overlap, Rig
-from fem.rigs.rigid import Obstacle, RigidContact, floor_under
+from fem.rigs.rigid import RigidContact, floor_under
 from fem.rigs.sides import Sides
 from fem.rigs.skin import Skin
 from fem.rigs.tools import Tool
@@ -16,6 +17,8 @@ _GRIP = 3.0  # a coefficient of friction that no foam overcomes
 
 class RoughPlatens(Rig):
     """They have no edge, so a side that bulges comes to rest on them."""
+
+    has_smooth_force = True
 
     def __init__(self, mesh: skfem.Mesh, walls: bool) -> None:
         super().__init__(space := Space(mesh))

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from fem.discrete.space import Space
 from fem.discrete.surface import boundary_facets, facet_shapes
 from fem.linear.pattern import locate
-from fem.mesh.facets import normals
+from fem.mesh.facets import facet_sizes, normals
 
 
 class Facets(NamedTuple):
@@ -50,8 +50,7 @@ class Skin:
         )
         self._normals = normals(space.nodes.T[self.nodes[:, :n]])
         self.areas = np.linalg.norm(self._normals, axis=1)
-        self.sizes = np.linalg.norm(np.ptp(space.nodes.T[self.nodes], axis=1), axis=1)
-        self.sizes /= np.sqrt(n - 1)  # a diagonal spans both of a face's directions
+        self.sizes = facet_sizes(space.nodes.T[self.nodes[:, :n]])
         dofs = (n * self.nodes[:, :, None] + np.arange(n)).reshape(len(self.nodes), -1)
         self._upper = np.triu_indices(dofs.shape[1])
         self._entries = locate(space.pattern, *(dofs[:, index] for index in self._upper))

@@ -8,11 +8,11 @@ import skfem
 from fem.discrete.space import UP, Space
 from fem.discrete.surface import facet_nodes
 from fem.rigs.distance_grid import DistanceGrid
-from fem.rigs.interface import Body
+from fem.rigs.interface import Body, Obstacle
 from fem.rigs.overlap import FreeSurface
 from fem.rigs.pose import pose
 from fem.rigs.rig import Overlap, Rig
-from fem.rigs.rigid import Obstacle, RigidContact, floor_under
+from fem.rigs.rigid import ROUGHNESS, RigidContact, floor_under
 from fem.rigs.skin import Skin
 from fem.rigs.tools import Support, Tool
 
@@ -22,7 +22,8 @@ _SLID = 0.25  # of the height
 class ToolRig(Rig):
     """The part's sides are free, and depth counts from first touch."""
 
-    has_free_sides = True
+    has_free_sides = has_smooth_force = True
+    roughness = ROUGHNESS
 
     def __init__(self, mesh: skfem.Mesh, tool: Tool, support: Support) -> None:
         self.pose = pose(mesh, tool, support)
@@ -31,7 +32,7 @@ class ToolRig(Rig):
         space.displacement(self.fixed)[facet_nodes(space, mesh.facets.T[self.pose.held])] = True
         self.skin = Skin(space, ~np.isin(mesh.boundary_facets(), self.pose.held))
         self.gauge = self.skin.gauge(self.pose.pressure_area)
-        body: Body = tool
+        body: Body = self.pose.tool
         if tool.surface:
             # The part may bulge by its own height, and the tool sink through all of it.
             low = space.corner - self.pose.origin - space.height

@@ -81,3 +81,16 @@ def test_every_solver_carries_both_contacts(medium, settings):
     rig = MediumIndentation(mesh, 0.3, medium) if medium else RigidIndentation(mesh, 0.3)
     force = solve(rig, material, x, settings=Settings(**settings)).force
     assert force == pytest.approx(solve(rig, material, x).force, abs=2e-3)
+
+
+@pytest.mark.parametrize("radius", [0.25, 0.27, 0.29, 0.31, 0.33, 0.35])
+def test_the_third_medium_has_one_state_at_first_touch_and_it_pushes(radius):
+    rig, x = MediumIndentation(structured_mesh(1 / 10), radius, Medium()), stations([0.04], 0.01)
+    forces = np.array(
+        [
+            solve(rig, Material(nonlocal_length=0.1), x, settings=Settings(**each)).force
+            for each in ({}, {"linear": "amg"}, {"strategy": "staggered"})
+        ]
+    )
+    assert np.ptp(forces, axis=0).max() < 2e-3
+    assert np.ptp(forces[:, 0]) < 1e-4 and (forces[:, 0] > 0).all()

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import pytest
 
-from fem import cache_folder, compiled
+from fem import cache_folder, compiled, fingerprint
 from fem.material.constants import Material
 from fem.mesh.generated import structured_mesh
 from fem.nonlinear.settings import Settings
@@ -27,6 +27,16 @@ def scaled(x):
     return factor() * x
 """
 CALLEE = "from fem.compiled import inlined\n\n@inlined\ndef factor():\n    return {}\n"
+HELPER = """
+import numpy as np
+from numba.extending import register_jitable
+from fem.compiled import inlined
+
+VALUE = {0}
+TABLE = np.array([VALUE])
+value = inlined(lambda: {0})
+plain = register_jitable(lambda: {0})
+"""
 
 
 @pytest.fixture
@@ -37,8 +47,8 @@ def fresh(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     (tmp_path / "caller.py").write_text(CALLER)
 
-    def fresh(factor=2):
-        (tmp_path / "callee.py").write_text(CALLEE.format(factor))
+    def fresh(factor=2, source=None):
+        (tmp_path / "callee.py").write_text(source or CALLEE.format(factor))
         importlib.invalidate_caches()
         for name in ("caller", "callee"):
             sys.modules.pop(name, None)
@@ -56,6 +66,40 @@ def test_a_kernel_is_kept_until_it_or_a_callee_changes_or_is_damaged(fresh, tmp_
     for file in tmp_path.rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:-100])
     assert [outcome(2), outcome(2)] == [(10, 0), (10, 1)]
+
+
+@pytest.mark.parametrize(
+    "callee",
+    [
+        "import helper\n{}def factor():\n    return helper.value()",
+        "import helper\n{}def factor():\n    return helper.VALUE",
+        "from helper import TABLE\n{}def factor():\n    return TABLE[0]",
+        "from helper import plain\n{}def factor():\n    return plain()",
+    ],
+)
+def test_an_edited_helper_is_compiled_again_however_it_is_named(fresh, tmp_path, callee):
+    source = "from fem.compiled import inlined\n" + callee.format("@inlined\n")
+
+    def outcome(value):
+        (tmp_path / "helper.py").write_text(HELPER.format(value))
+        sys.modules.pop("helper", None)
+        kernel = fresh(source=source)
+        return kernel(5), sum(kernel.stats.cache_hits.values())
+
+    assert [outcome(2), outcome(3), outcome(2)] == [(10, 0), (15, 0), (10, 1)]
+
+
+def test_code_that_was_imported_before_an_edit_is_not_kept_as_the_new(fresh, tmp_path):
+    old = fresh(2)
+    (tmp_path / "callee.py").write_text(CALLEE.format(3))
+    assert (old(5), fresh(3)(5)) == (10, 15)
+
+
+def test_another_release_compiles_its_own(fresh, monkeypatch):
+    fresh()(5)
+    monkeypatch.setattr(fingerprint, "_release", lambda: "99")
+    kernel = fresh()
+    assert (kernel(5), sum(kernel.stats.cache_hits.values())) == (10, 0)
 
 
 def test_nowhere_to_write_only_costs_time(fresh, tmp_path):
