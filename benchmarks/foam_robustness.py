@@ -1,4 +1,8 @@
-"""A hundred random foam specimens, to 70% strain: all must finish, unless they touch themselves."""
+"""Random foam specimens, a hundred at a time.
+
+Mixed ones go to 70% strain, and must finish unless they touch themselves. With --stout, specimens
+with free sides that are about as tall as they are wide must all reach 80%.
+"""
 
 import argparse
 import sys
@@ -40,6 +44,18 @@ KINDS = {
     "2D indentation": DENT | {"specimen.depth": 50},
     "3D indentation": DENT | SOLID | {"loading.radius": 15, "material.nonlocal_length": 8},
 }
+STOUT_SHAPES = {
+    "2D, 0.8 as wide as tall": {"specimen.width": 20, "specimen.depth": 20},
+    "2D square": {"specimen.width": 25, "specimen.depth": 25},
+    "cube": SOLID | {"specimen.width": 25, "specimen.depth": 25},
+    "cylinder, 0.8 as wide as tall": SOLID | {"specimen.diameter": 20},
+    "cylinder, 1.2 as wide as tall": SOLID | {"specimen.diameter": 30},
+}
+STOUT = {
+    name + widens: FREE | {"loading.strain": 0.8} | shape | well
+    for name, shape in STOUT_SHAPES.items()
+    for widens, well in {"": {}, ", widens": {"material.well": WIDENS}}.items()
+}
 
 
 def write_pad_with_a_hole(file: Path) -> None:
@@ -53,13 +69,14 @@ def write_pad_with_a_hole(file: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
-    workers = parser.parse_args().workers
+    parser.add_argument("--stout", action="store_true")
+    options = parser.parse_args()
     warnings.simplefilter("ignore")
     header("specimen", "finish", "touch themselves", "earliest touch", "fail", "sway or fold")
     failures = 0
-    with tempfile.TemporaryDirectory() as folder, embedded(workers) as client:
+    with tempfile.TemporaryDirectory() as folder, embedded(options.workers) as client:
         write_pad_with_a_hole(Path(folder, "hole.vtu"))
-        for seed, (name, settings) in enumerate(KINDS.items()):
+        for seed, (name, settings) in enumerate((STOUT if options.stout else KINDS).items()):
             if "mesh.file" in settings:
                 settings = settings | {"mesh.file": Path(folder, "hole.vtu")}
             campaign = FOAM.with_settings(settings | {"seed": seed})
@@ -70,5 +87,5 @@ if __name__ == "__main__":
             earliest = f"{reached[touches].min():.2f}" if touches.any() else ""
             bent = sum("sways" in each or "folds" in each for each in stored["message"].values)
             row([name, (status == "ok").sum(), touches.sum(), earliest, failed.sum(), bent])
-            failures += failed.sum()
+            failures += (failed | touches if options.stout else failed).sum()
     sys.exit(int(failures > 0))

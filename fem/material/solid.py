@@ -67,8 +67,8 @@ class Solid:
             float(material.unloading_floor),
             float(material.unloading_shape),
         )
-        layout = _Layout(names, tuple(starts), len(rows))
-        self.law = Law(*_compile(layout, material.has_memory), constants)
+        density, moduli = _compile(_Layout(names, tuple(starts), len(rows)), material.has_memory)
+        self.law = Law(density, moduli, constants)
 
     @property
     def has_state(self) -> bool:

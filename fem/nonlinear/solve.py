@@ -84,10 +84,10 @@ def solve(
             lateral_strain[index] = rig.lateral_strain(state)
             if skipped:
                 response.displacement[index], response.time[index] = depth, clock[index] - skipped
-            if rig.gauge is not None:
+            if rig.pressure_area:
                 by_cell = largest_strains(rig.space, state)
                 strains[index], peak_strain = by_cell.max(), np.maximum(peak_strain, by_cell)
-                pressures[index] = (rig.gauge @ imprint.pressure).max() if imprint else 0.0
+                pressures[index] = imprint.peak if imprint else 0.0
                 areas[index] = imprint.area if imprint else 0.0
             survey.look(state, depth, directions[index] not in (0, directions[index + 1]))
             if index in snapshots:
@@ -101,7 +101,7 @@ def solve(
     response.counts, response.energy_shares = stepper.equilibrium.counts, survey.energy_shares
     if stepper.work > 0:
         response.viscous_share = potential.dissipated["shear_viscosity"] / stepper.work
-    if rig.gauge is not None:
+    if rig.pressure_area:
         response.peak_pressure, response.contact_area, response.largest_strain = of_tool
         response.peak_strain = peak_strain
     if not has_clock:
@@ -145,8 +145,7 @@ def _follow(
                 equal = travel[-1] / math.ceil(travel[-1] / stepper.reach)
                 ahead = max(at + np.searchsorted(travel, equal * (1 + 1e-9), "right") - 1, ahead)
             if ahead == at + 1:
-                stepper.advance_to(min(depths[ahead], turn), seconds[ahead] - skipped)
-                if directions[at] > 0 and stepper.is_at_max_force:
+                if not stepper.advance_to(min(depths[ahead], turn), seconds[ahead] - skipped):
                     turn, skipped = stepper.last.depth, seconds[ahead] - stepper.time
             elif not stepper.stride_to(depths[ahead], seconds[ahead] - skipped):
                 continue

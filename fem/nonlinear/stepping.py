@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,10 +59,6 @@ class Stepper:
     def last(self) -> Reached:
         return self._leg[-1]
 
-    @property
-    def is_at_max_force(self) -> bool:
-        return self.last.force >= (1 - _AT_MAX_FORCE) * self._max_force
-
     def between(self, depth: float) -> Reached:
         """Within the last step, on the cubic through the last four equilibria."""
         if abs(depth - self.last.depth) <= 1e-12 * self._height:
@@ -72,27 +68,30 @@ class Stepper:
         (start, *_, before), (end, *_, imprint) = self._leg[-2:]
         if before and imprint:  # a cubic would overshoot where the contact spreads
             share = (depth - start) / (end - start)
-            imprint = Imprint(*(a + share * (b - a) for a, b in zip(before, imprint, strict=True)))
+            ends: Any = zip(before, imprint, strict=True)
+            imprint = Imprint(*(first + share * (second - first) for first, second in ends))
         return Reached(depth, float(weights @ forces), weights @ np.array(states), imprint)
 
-    def advance_to(self, depth: float, seconds: float) -> None:
+    def advance_to(self, depth: float, seconds: float) -> bool:
         """Halve the step after a failure, and double it again after a success.
 
-        It stops short where the force reaches its maximum.
+        False if it stopped where the force reached its maximum.
         """
         if abs(depth - self.last.depth) <= 1e-12 * self._height:
             self._hold_until(seconds)
         while abs(remaining := depth - self.last.depth) > 1e-12 * self._height:
             move = remaining / max(1, math.ceil(abs(remaining) / self._step - 1e-6))
             wait = (seconds - self.time) * move / remaining
-            if found := self._find(move, wait):
-                if move > 0 and found.force > self._max_force:
-                    found, wait = self._back_to_max_force(found, wait)
+            found = self._find(move, wait)
+            turns = bool(found and move > 0 and found.force > (1 - _AT_MAX_FORCE) * self._max_force)
+            if found and turns:
+                found, wait = self._back_to_max_force(found, wait) or (None, wait)
+            if found:
                 self._stop_at_touch(found)
                 self._accept(found, wait)
                 self._step = min(2 * self._step, self.short_step)
-                if move > 0 and self.is_at_max_force:
-                    return
+                if turns:
+                    return False
                 continue
             self.equilibrium.counts.rejected_steps += 1
             self._step = abs(move) / 2
@@ -103,6 +102,7 @@ class Stepper:
                     f"{abs(move):.2g}: raise solver.max_iterations or material.eta, "
                     "or refine the mesh",
                 )
+        return True
 
     def stride_to(self, depth: float, seconds: float) -> bool:
         """Try one long step along the present leg. It counts only where the curve is smooth.
@@ -121,24 +121,23 @@ class Stepper:
         self.reach = share * abs(move)
         return False
 
-    def _back_to_max_force(self, beyond: Reached, seconds: float) -> tuple[Reached, float]:
-        """The part of a step that ends at `max_force`, by false position, and its seconds."""
+    def _back_to_max_force(self, beyond: Reached, seconds: float) -> tuple[Reached, float] | None:
+        """The part of a step that ends at `max_force`, by false position, and its seconds.
+
+        Contact makes the force a little uneven, so the search also ends once it has the travel.
+        """
         low, high, move = self.last, beyond, beyond.depth - self.last.depth
         latest, share = beyond, 1.0
-        for attempt in range(30):
-            if abs(latest.force / self._max_force - 1) <= _AT_MAX_FORCE:
-                return latest, share * seconds
-            along = (self._max_force - low.force) / (high.force - low.force) if attempt < 4 else 0.5
-            share = (low.depth + along * (high.depth - low.depth) - self.last.depth) / move
-            if share <= 0 or not (found := self._find(share * move, share * seconds)):
+        while abs(latest.force / self._max_force - 1) > _AT_MAX_FORCE:
+            if high.depth - low.depth < 0.01 * _AT_MAX_FORCE * self._height:
                 break
+            along = np.clip((self._max_force - low.force) / (high.force - low.force), 0.05, 0.95)
+            share = (low.depth + along * (high.depth - low.depth) - self.last.depth) / move
+            if not (found := self._find(share * move, share * seconds)):
+                return None
             latest = found
             low, high = (low, latest) if latest.force > self._max_force else (latest, high)
-        raise Stopped(
-            "diverged",
-            f"the force jumps past loading.max_force at displacement {high.depth:.5g}: lower "
-            "solver.max_step, or change loading.max_force a little",
-        )
+        return latest, share * seconds
 
     def _hold_until(self, seconds: float) -> None:
         wait = seconds - self.time
@@ -163,7 +162,7 @@ class Stepper:
         if (found := self.equilibrium.find(guesses, is_trial)) is None:
             return None
         force = potential.contact.force(found.state, found.gradient)
-        if move and potential.rig.has_smooth_force:
+        if move and potential.contact.moves_nodes:
             # As the rate of work along the step, its error is of second order in the residual.
             force += (found.gradient * ~potential.rig.fixed) @ (found.state - last.state) / move
         return Reached(

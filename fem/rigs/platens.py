@@ -40,6 +40,8 @@ class Platens(Rig):
 class Plate(Contact):
     """Its force is the sum of the nodal reactions."""
 
+    moves_nodes = True
+
     def __init__(self, dofs: np.ndarray) -> None:
         self._dofs = dofs
 

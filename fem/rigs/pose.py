@@ -103,12 +103,12 @@ def _unresolved(area: float, corners: np.ndarray, touch: np.ndarray) -> tuple[st
     nearest = np.argsort(np.linalg.norm(corners.mean(axis=1) - touch, axis=1))[: 3 * len(touch)]
     size = float(np.median(facet_sizes(corners[nearest])))
     diameter = area if len(touch) == 2 else 2 * np.sqrt(area / np.pi)
-    if size <= diameter / 2:
+    if size <= diameter:
         return ()
     return (
-        f"The peak pressure is a mean over a circle {diameter:.3g} wide, and elements of "
-        f"{size:.2g} smooth it further. It converges from a mesh.size of about {diameter / 2:.2g}, "
-        "or with a larger tool.pressure_area.",
+        f"The peak pressure should be a mean over a circle {diameter:.3g} wide, but the elements "
+        f"under the tool are {size:.2g} wide, so it is a mean over one of those. Set mesh.size to "
+        f"{diameter / 2:.2g} or less, or raise tool.pressure_area.",
     )
 
 

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from fem.discrete.space import UP, Space
 from fem.discrete.surface import boundary_facets
@@ -21,10 +20,15 @@ class Imprint(NamedTuple):
     pressure: np.ndarray
     """At each of the specimen's vertices, per unit of deformed area."""
     area: float
+    peak: float
+    """The greatest mean over the rig's `pressure_area`."""
 
 
 class Contact(ABC):
     """The plate or indenter during one solve, and any energy that it adds to the solid's."""
+
+    moves_nodes = False
+    """Whether it prescribes displacements, so that its force is a sum of reactions."""
 
     @abstractmethod
     def force(self, state: np.ndarray, gradient: np.ndarray) -> float:
@@ -67,8 +71,8 @@ class Rig(ABC):
     """What multiplies a long step's allowed error. Contact has a kink where each point lands."""
     start = 0.0
     """The depth at which the rig is free of stress."""
-    gauge: sparse.csr_array | None = None
-    """With a tool, it takes the pressure at the vertices to its mean over a circle round each."""
+    pressure_area: float | None = None
+    """With a tool, what its peak pressure is the mean over."""
 
     def __init__(self, space: Space) -> None:
         self.space = space

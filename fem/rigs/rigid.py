@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fem.discrete.space import UP, Space
+from fem.rigs.imprint import imprint_of
 from fem.rigs.interface import Interface, Obstacle
 from fem.rigs.rig import Contact, Imprint
 from fem.rigs.skin import Skin
@@ -34,9 +35,15 @@ class RigidContact(Contact):
     """
 
     def __init__(
-        self, skin: Skin, tool: Obstacle, floor: Obstacle | None, moduli: np.ndarray
+        self,
+        skin: Skin,
+        tool: Obstacle,
+        floor: Obstacle | None,
+        moduli: np.ndarray,
+        pressure_area: float | None = None,
     ) -> None:
         self._space = space = skin.space
+        self._pressure_area = pressure_area
         self._tool = Interface(skin, tool, moduli, is_tool=True)
         floors = [Interface(skin, floor, moduli, is_tool=False)] if floor else []
         self._interfaces, self._moved = [self._tool, *floors], slice(space.nodes.size)
@@ -76,4 +83,4 @@ class RigidContact(Contact):
             each.end_step(state)
 
     def imprint(self, state: np.ndarray) -> Imprint:
-        return self._tool.imprint(state)
+        return imprint_of(self._tool, state, self._pressure_area)

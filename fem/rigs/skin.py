@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from fem.discrete.space import Space
 from fem.discrete.surface import boundary_facets, facet_shapes
@@ -52,6 +50,7 @@ class Skin:
         self.areas = np.linalg.norm(self._normals, axis=1)
         self.sizes = facet_sizes(space.nodes.T[self.nodes[:, :n]])
         dofs = (n * self.nodes[:, :, None] + np.arange(n)).reshape(len(self.nodes), -1)
+        self.all = self.facets(np.arange(len(self.nodes)))
         self._upper = np.triu_indices(dofs.shape[1])
         self._entries = locate(space.pattern, *(dofs[:, index] for index in self._upper))
 
@@ -75,33 +74,14 @@ class Skin:
         shares = (amounts @ self.corner_shares).ravel()
         return np.bincount(corners, shares, self.space.specimen.nvertices)
 
-    def gauge(self, area: float) -> sparse.csr_array:
-        """From values at the vertices to their mean over a circle of this area round each.
-
-        The circle lies on the undeformed surface, and does not go round a corner.
-        """
-        n, mesh, everything = self.space.dimensions, self.space.mesh, np.arange(len(self.nodes))
-        facets, corners = self.facets(everything), self.nodes[:, :n]
-        points = (facets.positions @ self._shapes.T).reshape(n, -1).T
-        facing = np.zeros((mesh.nvertices, n))
-        np.add.at(facing, corners, self._normals[:, None])
-        facing /= np.linalg.norm(facing, axis=1, keepdims=True) + 1e-300
-        centers, radius = np.unique(corners), area / 2 if n == 2 else np.sqrt(area / np.pi)
-        pairs = KDTree(mesh.p.T[centers]).sparse_distance_matrix(
-            KDTree(points), radius, output_type="ndarray"
-        )
-        center, (facet, point) = centers[pairs["i"]], np.divmod(pairs["j"], len(self._rule))
-        is_alike = (facing[center] * self._normals[facet]).sum(axis=1) > 0.3 * self.areas[facet]
-        shares = (facets.weights[facet, point] * is_alike)[:, None] * self.corner_shares[point]
-        places = np.repeat(center, n), corners[facet].ravel()
-        sums = sparse.csr_array((shares.ravel(), places), (mesh.nvertices, mesh.nvertices))
-        return sparse.csr_array(sparse.diags_array(1 / (sums.sum(axis=1) + 1e-300)) @ sums)
-
 
 def _facet_rule(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
-    """Barycentric points that include a facet's corners, so that none slips in, and weights."""
+    """Barycentric points that include a facet's corners, so that none slips in, and weights.
+
+    They integrate a quadratic exactly, so a uniform pressure is uniform from point to point.
+    """
     if dimensions == 2:
         along = np.linspace(0, 1, 9)
         return np.c_[1 - along, along], np.array([7, 32, 12, 32, 14, 32, 12, 32, 7]) / 180
     lattice = np.array([(i, j, 5 - i - j) for i in range(6) for j in range(6 - i)])
-    return lattice / 5, np.array([1, 3, 6])[(lattice > 0).sum(axis=1) - 1] / 75
+    return lattice / 5, np.array([2, 6, 17])[(lattice > 0).sum(axis=1) - 1] / 180

@@ -31,7 +31,7 @@ class ToolRig(Rig):
         self.fixed[:] = False
         space.displacement(self.fixed)[facet_nodes(space, mesh.facets.T[self.pose.held])] = True
         self.skin = Skin(space, ~np.isin(mesh.boundary_facets(), self.pose.held))
-        self.gauge = self.skin.gauge(self.pose.pressure_area)
+        self.pressure_area = self.pose.pressure_area
         body: Body = self.pose.tool
         if tool.surface:
             # The part may bulge by its own height, and the tool sink through all of it.
@@ -42,7 +42,7 @@ class ToolRig(Rig):
         self._surface = FreeSurface(space, held_axes=[], platens=None)
 
     def contact(self, moduli: np.ndarray) -> RigidContact:
-        return RigidContact(self.skin, self._tool, self._floor, moduli)
+        return RigidContact(self.skin, self._tool, self._floor, moduli, self.pressure_area)
 
     def overlap(self, state: np.ndarray, depth: float) -> Overlap | None:
         if overlap := self._surface.overlap(state, depth):

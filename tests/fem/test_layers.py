@@ -50,7 +50,9 @@ def test_layers_are_springs_in_series(n, linear, pair):
 
 def test_each_layer_has_its_own_field():
     sandwich, x = rig(2, (("skin", 0.2), ("core", 0.6), ("skin", 0.2))), stations([0.3], 0.1)
-    by_field = solve(sandwich, {"skin": FOAM, "core": FOAM}, x, fields={"skin": {"mu": 4 * FOAM.mu}})
+    by_field = solve(
+        sandwich, {"skin": FOAM, "core": FOAM}, x, fields={"skin": {"mu": 4 * FOAM.mu}}
+    )
     by_law = solve(sandwich, {"skin": FIRM, "core": FOAM}, x)
     assert by_field.force == pytest.approx(by_law.force, rel=3e-3)
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import crushband
-from ensemble.campaign.plan import Plan
+from ensemble.campaign.plan import quiet_plan
+from ensemble.specimen import Specimen
 from fem.material.constants import PARAMETERS, TERMS, Material
 from fem.material.pointwise import log
 from fem.material.term import Term
@@ -40,7 +41,10 @@ def test_the_released_order_of_a_materials_arguments_stays():
 )
 def test_the_declared_dimensions_scale_the_curve(material, stress, strain):
     scaled = Material(
-        **{key: each.scaled(getattr(material, key), stress, strain) for key, each in PARAMETERS.items()}
+        **{
+            key: each.scaled(getattr(material, key), stress, strain)
+            for key, each in PARAMETERS.items()
+        }
     )
     x = np.linspace(0.05, 0.6, 6)
     assert uniform_test(scaled, KIND, strain * x).stress == pytest.approx(
@@ -80,7 +84,9 @@ def viscous_energy(n, before, after):
     """Of a step of 0.01 from one state to another, and the W at its start."""
     energies = []
     for zeta in (0, 2):
-        potential = Potential(rig(grid((1.0,) * n, (2,) * n)), replace(FOAM, shear_viscosity=zeta, eta=0.0), {})
+        potential = Potential(
+            rig(grid((1.0,) * n, (2,) * n)), replace(FOAM, shear_viscosity=zeta, eta=0.0), {}
+        )
         start = before(potential.space)
         stored = potential.evaluate(start)[0]
         potential.end_step(start)
@@ -114,30 +120,34 @@ def test_the_shear_viscosity_is_its_formula_with_its_derivatives(n):
 @pytest.mark.parametrize("n", [2, 3])
 def test_the_shear_viscosity_leaves_a_path_with_fixed_axes_alone(n):
     energy, stored, _ = viscous_energy(
-        n, lambda space: deformed(space, (1.1, 0.7, 1)), lambda space: deformed(space, (1, 0.5, 0.9))
+        n,
+        lambda space: deformed(space, (1.1, 0.7, 1)),
+        lambda space: deformed(space, (1, 0.5, 0.9)),
     )
     assert stored > 0.05 and abs(energy) < 1e-12
 
 
-def fault(run, name, **settings):
-    campaign = crushband.Campaign.from_file(DATA / f"solver-faults/{name}.toml")
-    results = run(campaign.with_settings(settings), f"{name}{len(settings)}.zarr")
-    return results.dataset.isel(case=0).load()
+def solved(name, settings=None):
+    campaign = crushband.Campaign.from_toml(DATA / f"campaign-faults/{name}.toml")
+    (case,) = quiet_plan(campaign.with_settings(settings or {})).cases
+    return [Specimen(case, index, {}).solve([]) for index in range(campaign.realizations)]
 
 
-def test_a_stout_cylinder_follows_its_table_to_the_end(run):
-    data = fault(run, "tall-cylinder")
-    stress = data["force"].sel(step=[50, 110, 160]).values / (np.pi * 7.7**2 / 4)
-    assert np.abs(stress / [0.137, 0.287, 0.9] - 1).max() < 0.02
+def test_a_stout_cylinder_follows_its_table_to_the_end():
+    first, second = solved("tall-cylinder")
+    for response in (first, second):
+        stress = response.force[[50, 110, 160]] / (np.pi * 7.7**2 / 4)
+        assert stress == pytest.approx([0.137, 0.287, 0.9], rel=0.02)
+        assert response.message == "" and 0 < response.viscous_share < 0.01
 
 
-def test_a_long_step_does_not_pass_over_a_feature_of_the_table(run):
-    long = fault(run, "long-step-kink")["force"].values
-    short = fault(run, "long-step-kink", **{"solver.max_step": 0.005})["force"].values
-    assert long == pytest.approx(short, rel=1.5e-3)
-    assert long[0, 65] == pytest.approx(255.7, rel=1.5e-3)
+def test_a_long_step_does_not_pass_over_a_feature_of_the_table():
+    (long,), (short,) = (solved("long-step-kink", x) for x in ({}, {"solver.max_step": 0.005}))
+    assert long.force == pytest.approx(short.force, rel=1.5e-3)
+    assert long.force[65] == pytest.approx(255.7, rel=1.5e-3)
+    assert long.counts.steps < short.counts.steps / 2
 
 
 def test_the_time_limit_stops_a_solve_that_never_iterates():
-    specimen = Specimen(Plan.of(crushband.Campaign.from_file(DATA / "solver-faults/time-limit.toml")).cases[0], 0, {})
-    assert specimen.solve([]).status == "timeout"
+    (response,) = solved("time-limit")
+    assert response.status == "timeout" and "solver.time_limit" in response.message

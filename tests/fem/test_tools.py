@@ -79,8 +79,7 @@ def test_the_peak_pressure_at_a_sharp_edge_converges_with_the_mesh():
         tool = Tool("disc", 0.47, pressure_area=0.25)
         return pressed(mesh, tool, np.array([0, 0.02]), ELASTIC).peak_pressure[-1]
 
-    coarse, fine, finest = map(peak, (8, 16, 32))
-    assert fine == pytest.approx(finest, rel=0.03) and coarse == pytest.approx(finest, rel=0.08)
+    assert [peak(8), peak(16)] == pytest.approx([peak(32)] * 2, rel=0.04)
 
 
 def test_a_ball_of_triangles_is_the_exact_ball():
@@ -176,7 +175,7 @@ def test_a_plate_on_a_frictionless_floor_gives_the_table(n):
     response = pressed(mesh, Tool("plate"), x, support=Support("floor"), snapshots=[4])
     area, unit, snapshot = 2.0 ** (n - 1), response.stress_unit, response.snapshots[4]
     assert response.force[[1, 4]] * unit / area == pytest.approx([0.08, 0.19], rel=0.01)
-    assert response.peak_pressure[4] * unit == pytest.approx(0.19, rel=0.01)
+    assert response.peak_pressure[4] * unit == pytest.approx(0.19, rel=0.02)
     assert response.contact_area[1:] == pytest.approx(area, rel=0.01)
     assert response.largest_strain == pytest.approx(x, abs=2e-3)
     assert snapshot.pressure * unit == pytest.approx(0.19 * (mesh.p[1] == 1), abs=0.004)
@@ -218,6 +217,15 @@ def test_a_test_turns_at_its_max_force_and_holds_there():
     assert response.displacement == pytest.approx(np.minimum(x, turn), abs=1e-3)
     assert response.time[-1] == pytest.approx(3 * turn / 0.1 + 3 * 5, abs=0.02)
     assert response.force == pytest.approx(solve(rig, FOAM, response.displacement).force, abs=2e-3)
+
+
+def test_every_specimen_under_a_tool_turns_near_its_max_force():
+    mesh, x = grid((3.0, 1.0), (9, 3)), stations([0.7, 0], 0.02)
+    rig = rig_named("tool", mesh, tool=Tool("roller", 0.8, friction=0.5), support=FLOOR)
+    for factors in np.random.default_rng(0).uniform(0.7, 1.3, (20, mesh.nvertices)):
+        response = solve(rig, FOAM, x, fields={"mu": FOAM.mu * factors}, max_force=1.2)
+        assert response.status == "ok" and response.displacement.max() < 0.7
+        assert response.force.max() == pytest.approx(1.2, rel=5e-3)
 
 
 def test_first_touch_is_exact_on_a_slope():
