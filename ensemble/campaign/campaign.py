@@ -84,6 +84,8 @@ class Campaign(sections.Section, metaclass=manual.ShortHelp):
         tables, functions = raw_tables.plain(tables), dict[str, Source]()
         for name in {"metrics", "heterogeneity", "materials", "sweep"} & tables.keys():
             tables[name] = with_references(tables[name], functions, name)
+        if isinstance(foams := tables.get("materials"), dict):  # so that their numbers never change
+            tables["materials"] = {name: foams[name] for name in sorted(foams, key=str)}
         for name in ("sweep", "uncertain"):
             if isinstance(tables.get(name), Mapping):
                 tables[name] = dict(flatten(tables[name]))

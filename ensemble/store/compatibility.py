@@ -148,6 +148,7 @@ def _physics(campaign: Campaign) -> dict[str, Any]:
     for (key, value), content in contents_by_value(campaign).items():
         settings[key] = _Content(content)
         settings[key].name = value
+    settings["materials"] = list(campaign.materials)  # a foam may have no key of its own
     if campaign.loading.speed is not None:  # otherwise the drop sets the speed
         settings.pop("impact.height", None)
     if any(key.startswith("heterogeneity.") for key in (*campaign.sweep, *campaign.uncertain)):
