@@ -23,7 +23,7 @@ OF_A_TOOL = ("peak_pressure", "contact_area", "largest_strain")
 RECORDED = ("densified_area", "band_count", *OF_A_TOOL, *metrics.LATERAL)
 """What the solver records, and a force curve cannot give."""
 _NO_VALUE = "the function returned NaN"
-_TURNED = "the specimens that reach loading.max_force first have none, so the rest are the softer"
+_TURNED = "the curve turns at loading.max_force before that, so the rest are the softer"
 
 
 def measure(sample: "Sample") -> Metrics:
@@ -98,7 +98,7 @@ def _recorded(sample: "Sample") -> Metrics:
     recorded.lack(
         "it takes loading.max_force", *([] if sample.own_travel is not None else ["peak_travel"])
     )
-    recorded.lack("only a solve of this release records it", "band_count")
+    recorded.lack("the solver of an earlier release did not count them", "band_count")
     if np.isfinite(bands := sample.read("band_count")).any():
         recorded.values["band_count"] = bands.astype(float)
     if sample.definition.has_tool and set(OF_A_TOOL) <= sample.variables:

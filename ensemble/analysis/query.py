@@ -62,7 +62,8 @@ class Query:
             rows += asking.difference_rows(results, self.baseline, *asked, name)
         if self.within is not None:
             margin = contrasts.margin_of(self.within, "--within")
-            rows += asking.equivalence_rows(results, self.baseline, margin, *asked)
+            judged = asking.equivalence_rows(results, self.baseline, margin, *asked)
+            rows += [row for row in judged if row["case"] != self.baseline]
         return rows
 
     def headlines(self, results: Results, rows: Sequence[Row]) -> list[str]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 
 from ensemble.analysis.estimates.comparison import compare
+from ensemble.analysis.pool import Pool
 from ensemble.analysis.results import Results, opened_like, samples_of
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries import overview, tables
@@ -11,8 +12,8 @@ from ensemble.analysis.summaries.result_notes import result_warnings
 from ensemble.campaign.campaign_warnings import campaign_warnings
 from ensemble.notes import Note, Severity, as_notes
 from ensemble.prose import capital
+from ensemble.report import accuracy, cushion, details, figures, frame, loops, summary
 from ensemble.report import against as comparing
-from ensemble.report import cushion, details, figures, frame, loops, summary
 from ensemble.report.frame import Block, Grid, Section, Table, Text, chart, picture
 
 _FIRST_WARNINGS = 2
@@ -102,6 +103,7 @@ def _sections(results: Results, notes: Sequence[Note]) -> list[Section]:
     trends = list(figures.trend_pictures(results))
     pictured, sources = (_of_tests if samples[0].is_measured else _of_solves)(results)
     specimens = sum(len(sample.rows) for sample in samples)
+    is_pooled = isinstance(samples[0].contents, Pool)
     is_cut = len(overview.telling_cases(samples)) < len(samples)
     folded: dict[str, list[Block]] = {
         "Key results of every case": [Table(*overview.key_results(samples))] if is_cut else [],
@@ -122,6 +124,7 @@ def _sections(results: Results, notes: Sequence[Note]) -> list[Section]:
             "Lateral strain", figures.lateral_pictures(results), folded=not samples[0].measurements
         ),
         Section("Trends", [Grid(trends)] if trends else []),
+        Section("Numerical accuracy", [] if is_pooled else accuracy.section(samples)),
         *(Section(title, blocks, folded=True) for title, blocks in folded.items()),
     ]
 

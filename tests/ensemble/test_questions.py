@@ -163,7 +163,7 @@ def test_a_note_counts_the_specimens_that_lack_a_limit_load(tmp_path):
         tmp_path / "s", pad({"realizations": 24}), lambda _, at, x: foam(x, 1.2 - 0.2 * (at < 2))
     )
     note = results.statistics()["note"].sel(metric="limit_load", statistic="mean").item()
-    assert note.startswith("2 of 24 specimens have no value")
+    assert note.startswith("2 of 24 specimens have no limit load")
 
 
 def test_one_missing_value_leaves_the_sobol_indices(swept_store):

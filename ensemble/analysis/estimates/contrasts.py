@@ -99,7 +99,7 @@ def equivalence_row(
     estimate = Estimate(row["estimate"], row["lower"], row["upper"])
     verdict, size = equivalence.verdict(estimate, margin), math.nan
     if sample is baseline and row["n"]:
-        verdict = equivalence.YES
+        verdict, row = equivalence.YES, row | dict.fromkeys(Estimate._fields, 0.0)
     elif verdict == equivalence.UNDECIDED and not sample.has_unknowns:
         size = equivalence.size_to_decide(estimate, margin, row["n"], level)
     elif verdict != equivalence.UNDECIDED and row["failed"]:

@@ -129,8 +129,9 @@ def estimate_row(
     missing = len(values) - len(present)
     note = sample.metrics.reason(names[0]) if missing else ""
     if note and len(present):
+        some, lacked = f"{missing} of {len(values)} specimens", note.removeprefix("there is no ")
         verb = "has" if missing == 1 else "have"
-        note = f"{missing} of {len(values)} specimens {verb} no value ({note})"
+        note = f"in {some}, {note}" if lacked == note else f"{some} {verb} no {lacked}"
     if names[0] in PAST_THE_END and np.nansum(sample.values("bottoms_out")):
         note = PAST_THE_END[names[0]]
     counts = (len(present), missing, failed)

@@ -34,6 +34,7 @@ _ESCAPES = str.maketrans(
 def text(value: object) -> str:
     signed = re.sub(r"(?<![^\s\[(])-(?=[\d∞])", "−", str(value))
     escaped = re.sub("-(?=-)", "-\ue000", signed).translate(_ESCAPES).replace("\ue000", "{}")
+    escaped = re.sub(r"(?<!\\)\$\$", " ", escaped)  # neighbouring symbols share their dollars
     # After the \\ that ends a row, [ and * would be read as its arguments.
     return "{}" + escaped if escaped.lstrip().startswith(("[", "*")) else escaped
 

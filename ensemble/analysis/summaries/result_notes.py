@@ -44,6 +44,11 @@ def progress_notes(contents: Contents) -> list[str]:
             f"{totals['failed']} of {totals['failed'] + totals['finished']} realizations failed "
             "and are left out of the estimates; `crushband status` says why"
         )
+    if contents.campaign.sampling.chosen is not None:
+        notes.append(
+            "its specimens were chosen (sampling.chosen), as by `crushband tail`, and are no "
+            "random sample, so these statistics are not the foam's"
+        )
     if contents.older_physics:
         notes.append(contents.older_physics)
     if totals["pending"]:

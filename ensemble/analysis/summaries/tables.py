@@ -25,10 +25,7 @@ def progress(contents: Contents) -> pd.DataFrame:
     rows = []
     for number, case in enumerate(contents.cases):
         done = np.flatnonzero(contents.status[number] != PENDING)
-        planned = [
-            np.arange(store.planned[own]) + offset
-            for store, own, offset in members(contents, number)
-        ]
+        planned = [_wanted(store, own) + offset for store, own, offset in members(contents, number)]
         wall = contents.read("wall_time", number, done)
         cpu = contents.read("cpu_time", number, done)
         counts = {
@@ -43,6 +40,11 @@ def progress(contents: Contents) -> pd.DataFrame:
         }
         rows.append({"case": number, **swept(case), **counts})
     return pd.DataFrame(rows)
+
+
+def _wanted(contents: Contents, case: int) -> np.ndarray:
+    rows, chosen = np.arange(contents.planned[case]), contents.campaign.sampling.chosen
+    return rows if chosen is None else np.intersect1d(rows, chosen).astype(int)
 
 
 def failures(contents: Contents) -> pd.DataFrame:
