@@ -91,6 +91,7 @@ PAD = table({"Travel (mm)": TRAVEL, "Load (N)": AREA * foam(TRAVEL / HEIGHT)})
         ("Ütés", 6, 0.3),
         (None, 5, 0.01),
         ("Cycle", 500, 0),
+        ("No.", 60, 0),
     ],
 )
 def test_a_table_of_peaks_is_no_curve(tmp_path, counter, count, growth):
@@ -127,7 +128,7 @@ def test_a_height_of_something_unknown_is_flagged(tmp_path):
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
-@pytest.mark.parametrize("columns", [("Time (s)", "Cycle"), ("Time (s)",)])
+@pytest.mark.parametrize("columns", [("Time (s)", "Cycle"), ("Time (s)",), ("Cycle",)])
 @pytest.mark.parametrize("last", [range(37, 41), range(39, 41)])
 def test_files_that_share_rows_are_one_test(tmp_path, noise, columns, last):
     time = np.arange(40 * 50) / 50
@@ -165,6 +166,12 @@ def test_a_sorted_table_is_read_from_zero_on_either_side(tmp_path, rows, noise):
         reduced(tmp_path, -strain, -stress)  # compression is positive
     with pytest.raises(InputError, match="unloading"):
         reduced(tmp_path, -pressed, -stress[:rows])
+
+
+def test_a_sorted_table_may_leave_out_its_origin(tmp_path):
+    pressed = np.linspace(-0.6, -0.01, 60)
+    one = reduced(tmp_path, pressed, -foam(-pressed))
+    np.testing.assert_allclose(stresses(one), foam(AT), rtol=0.02)
 
 
 @pytest.mark.parametrize("noise", [0, 2e-3])

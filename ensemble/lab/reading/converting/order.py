@@ -20,11 +20,11 @@ def put_in_order(recording: Recording) -> None:
     """Leaves the rows of one loading, from zero on, or refuses. The signs are still the file's."""
     _require_one_branch(recording)
     travel, load = recording.travel, recording.load
-    if len(travel) < 3 or not _is_sorted(travel) or recording.measure == "gap":
+    if len(travel) < 3 or not is_sorted(travel) or recording.measure == "gap":
         return
     if _passes_through_zero(travel, load):
         _keep_one_side(recording)
-    elif _ends_at_zero(travel) and _ends_at_zero(load):
+    elif _ends_at_zero(travel, load):
         if recording.time is not None or travel[0] > 0:
             raise NoCurve(
                 f"{recording.place}: the load only falls, so this is an unloading; put it in one "
@@ -38,13 +38,18 @@ def put_in_order(recording: Recording) -> None:
         )
 
 
-def _is_sorted(values: np.ndarray) -> bool:
+def is_sorted(values: np.ndarray) -> bool:
     steps = np.diff(values)
     return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 
-def _ends_at_zero(values: np.ndarray) -> bool:
-    return bool(abs(values[-1]) < _NOTHING * abs(values[0]))
+def _ends_at_zero(travel: np.ndarray, load: np.ndarray) -> bool:
+    """Or would with one more row, since a table may leave out its origin."""
+    return all(
+        abs(values[-1]) < _NOTHING * abs(values[0]) + abs(values[-1] - values[-2])
+        and abs(values[-1]) < abs(values[0])
+        for values in (travel, load)
+    )
 
 
 def _passes_through_zero(travel: np.ndarray, load: np.ndarray) -> bool:
@@ -90,7 +95,7 @@ def _require_one_branch(recording: Recording) -> None:
         (recording.travel_is, travel, load),
         (recording.load_is, load, travel),
     ):
-        if _is_sorted(key) and _alternates(key, other):
+        if is_sorted(key) and _alternates(key, other):
             raise InputError(
                 f"{recording.place}: its rows are sorted by {name}, and alternate between curves, "
                 "such as a loading and its unloading; export them in the order of time, or give "

@@ -9,6 +9,7 @@ import numpy as np
 
 from ensemble.lab.reading.converting.channels import running
 from ensemble.lab.reading.converting.duplicates import is_noisy
+from ensemble.lab.reading.converting.order import is_sorted
 from ensemble.lab.reading.converting.recordings import COLUMNS, Recording
 
 _RUN = 24  # rows
@@ -65,20 +66,20 @@ def _sharing_rows(recordings: Sequence[Recording]) -> Iterator[tuple[Recording, 
 
 
 def _shared_row(one: Recording, other: Recording) -> tuple[int, int] | None:
-    """A row of each that is the same row. Computed curves may agree in their own right, so it
-    takes noise, or the same place in a test that the files enter at different times."""
+    """A row of each that is the same row.
+
+    Computed curves may agree in their own right, from their starts on. So it takes noise, or a
+    turn of the travel that the two files come to at different rows.
+    """
     (own, starts), (theirs, their_starts) = _runs(one.load), _runs(other.load)
     _, here, there = np.intersect1d(own, theirs, return_indices=True)
-    rows, their_rows = starts[here], their_starts[there]
-    if one.time is not None and other.time is not None and one.time[0] != other.time[0]:
-        shared = np.intersect1d(
-            one.time + 1j * one.load, other.time + 1j * other.load, return_indices=True
-        )
-        if len(shared[0]) >= _RUN:
-            return int(shared[1][0]), int(shared[2][0])
-    if len(rows) and is_noisy(one.load[rows.min() : rows.max() + _RUN]):
-        return int(rows[0]), int(their_rows[0])
-    return None
+    if not len(here):
+        return None
+    first = int(starts[here].argmin())
+    row, their_row = int(starts[here][first]), int(their_starts[there][first])
+    shared = slice(row, starts[here].max() + _RUN)
+    is_same_turn = row != their_row and not is_sorted(one.travel[shared])
+    return (row, their_row) if is_same_turn or is_noisy(one.load[shared]) else None
 
 
 def _clocks(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ensemble.lab.reading.converting.order import is_sorted
 from ensemble.lab.reading.converting.recordings import Recording
 from ensemble.lab.reading.formats.text import NoCurve
 from ensemble.lab.reading.layout.row_groups import RowGroup
@@ -28,11 +29,14 @@ def is_results_table(recording: Recording, group: RowGroup) -> bool:
     if any(map(names_event, counters)):
         return True
     has_clock = recording.time is not None and (np.diff(recording.time) > 0).all()
+    is_level = load.min() > load.max() / 2
+    if len(load) >= LONG:
+        return bool(counters and is_level and not has_clock and not is_sorted(travel))
     # An untared curve, or a datasheet, still goes a long way.
     is_far = travel.min() < travel.max() / 2 or (
         recording.travel_is == "strain" and (np.diff(travel) > _AT_REST * travel.max()).all()
     )
-    return len(load) < LONG and not has_clock and bool(counters or not is_far)
+    return bool(is_level and not is_far) if has_clock else bool(counters or not is_far)
 
 
 def _counts_rows(values: np.ndarray) -> bool:

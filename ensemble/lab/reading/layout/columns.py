@@ -124,7 +124,9 @@ def chosen(block: Block, option: str, given: str) -> list[Column]:
                 f"does not convert it; export it in {written}, or, if its numbers are in "
                 f"{written}, give {option} '{signals[0].name} [{written}]'"
             )
-        found = [_with_unit(c, written) for c in named if c.unit in (None, unit)]
+        found = [
+            _with_unit(c, written) for c in named if c.unit in (None, unit) or c.written_unit == "-"
+        ]
         found = [replace(c, name=re.sub(r"[x×*] ?10\S*", "", c.name)) for c in found]
         if named and not found:
             raise InputError(
