@@ -1,6 +1,7 @@
 """What follows from a term's declaration, and terms that keep a state."""
 
 import dataclasses
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from fem.nonlinear.potential import Potential
 from fem.nonlinear.solve import solve
 from fem.rigs import rig_named
 from tests.fem.test_skeleton import assert_derivatives, deformed, rig
-from tests.support import DATA, FOAM
+from tests.support import DATA, FOAM, ROOT, start
 
 KIND = "confined_compression"
 
@@ -50,6 +51,28 @@ def test_the_declared_dimensions_scale_the_curve(material, stress, strain):
     assert uniform_test(scaled, KIND, strain * x).stress == pytest.approx(
         stress * uniform_test(material, KIND, x).stress, rel=1e-6
     )
+
+
+def test_the_manuals_gas_is_one_file_and_scales_with_the_rest(tmp_path):
+    for package in ("crushband", "ensemble", "fem", "studies", "uq"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    manual = (ROOT / "docs/architecture.md").read_text("utf-8")
+    source = manual.partition("# fem/material/gas.py\n")[2].partition("```")[0]
+    (tmp_path / "fem/material/gas.py").write_text(source, "utf-8")
+    constants = tmp_path / "fem/material/constants.py"
+    text = constants.read_text("utf-8").replace("class Material(", "class Material(Gas, ")
+    constants.write_text(text.replace("import sys", "import sys\nfrom .gas import Gas"), "utf-8")
+    script = """
+import crushband
+from ensemble.campaign.plan import quiet_plan
+for material in ({}, {"gas_pressure": 3}, {"gas_pressure": 3, "stress_scale": 2}):
+    (case,) = quiet_plan(crushband.Campaign(material=material)).cases
+    print(crushband.UniformPath(case.material).pressure(0.8))
+"""
+    printed, errors = start("-c", script, cwd=tmp_path).communicate()
+    assert printed, errors
+    without, with_gas, doubled = map(float, printed.split())
+    assert (with_gas, doubled) == pytest.approx((without + 3 * (1 / 0.8 - 1), 2 * with_gas))
 
 
 class Leak:

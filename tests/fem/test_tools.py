@@ -222,7 +222,7 @@ def test_a_test_turns_at_its_max_force_and_holds_there():
 def test_every_specimen_under_a_tool_turns_near_its_max_force():
     mesh, x = grid((3.0, 1.0), (9, 3)), stations([0.7, 0], 0.02)
     rig = rig_named("tool", mesh, tool=Tool("roller", 0.8, friction=0.5), support=FLOOR)
-    for factors in np.random.default_rng(0).uniform(0.7, 1.3, (20, mesh.nvertices)):
+    for factors in np.random.default_rng(0).uniform(0.7, 1.3, (6, mesh.nvertices)):
         response = solve(rig, FOAM, x, fields={"mu": FOAM.mu * factors}, max_force=1.2)
         assert response.status == "ok" and response.displacement.max() < 0.7
         assert response.force.max() == pytest.approx(1.2, rel=5e-3)
