@@ -52,7 +52,7 @@ def midsole(folder: Path) -> None:
         realizations=1,
         units={},
         material={"skeleton": SKELETON},
-        mesh={"file": folder / "midsole.stl", "size": 10},
+        mesh={"file": folder / "midsole.stl", "size": 9},
         loading={"kind": "tool", "path": [16]},
         tool={"file": folder / "last.stl", "friction": 0.5},
         support={"kind": "floor", "friction": 0.5},
