@@ -20,25 +20,11 @@ def lab_names(samples: Sequence[Sample]) -> list[str]:
 
 def metric_names(samples: Sequence[Sample], every_cycle: bool = False) -> list[str]:
     """The metrics of these cases' kinds of loading, in their standard order."""
-    standard = _of_tests(samples) if samples[0].is_measured else _of_solves(samples)
+    standard = samples[0].standard_metrics(samples, lab_names(samples))
     names = standard + occasional_names(samples, every_cycle) + samples[0].user_names
     if any(np.isfinite(np.multiply(*each.relative_sizes)).any() for each in samples):
         return names
     return [name for name in names if not any(quantities.size_powers(name))]
-
-
-def _of_tests(samples: Sequence[Sample]) -> list[str]:
-    return [*lab_names(samples), *metrics.COMPRESSION, "peak_force", "absorbed_energy"]
-
-
-def _of_solves(samples: Sequence[Sample]) -> list[str]:
-    is_indented = [sample.definition.is_indented for sample in samples]
-    names = ["initial_stiffness"] if all(is_indented) else [*metrics.COMPRESSION]
-    if any(is_indented):
-        has_radius = any(sample.case.radius for sample in samples)
-        names += [name for name in metrics.INDENTATION if has_radius or not name.endswith("R")]
-    names += [*metrics.SHARED, *(f"force_at_{depth:g}" for depth in samples[0].definition.depths)]
-    return names + lab_names(samples)
 
 
 def occasional_names(samples: Sequence[Sample], every_cycle: bool = False) -> list[str]:
@@ -69,7 +55,7 @@ def default_metric(samples: Sequence[Sample]) -> str:
         return "modulus"
     if all(sample.definition.is_indented for sample in samples):
         return "peak_travel" if "peak_travel" in samples[0].metrics.values else "peak_force"
-    return "plateau_stress" if samples[0].is_measured else "plateau_slope"
+    return samples[0].default_metric
 
 
 def chosen_names(samples: Sequence[Sample], only: Sequence[str]) -> list[str]:
@@ -99,10 +85,8 @@ def require_metric(key: str, name: str, samples: Sequence[Sample]) -> None:
 
 
 def _why_not(name: str, sample: Sample) -> str:
-    if sample.is_measured and name in metrics.IMPACT:
-        return "`crushband cushion` gives a measured store's drops"
-    if sample.is_measured and name in ("mass", *metrics.INSTABILITY, *metrics.OF_A_PART):
-        return "it is a metric of simulated specimens"
+    if name in sample.absent:
+        return sample.absent[name]
     is_of_a_history = name in (*metrics.LATERAL, *metrics.HOLDS) or cycle_metrics.parts(name)
     return (is_of_a_history and sample.contents.lacks) or sample.metrics.reason(name)
 

@@ -172,7 +172,7 @@ def require_planned(key: str, name: str, campaign: Campaign, case: Case) -> None
     lateral = none if case.has_free_sides else None
     possible = metrics.measure(case.stations, none, definition, none, lateral)
     if name in OF_A_TOOL:
-        reason = "" if quantities.has_tool(case) else 'only loading.kind = "tool" records it'
+        reason = "" if case.has_tool else 'only loading.kind = "tool" records it'
     elif name == cycle_metrics.HOLD_DURATION:
         reason = "it is loading.hold itself"
     elif name == "peak_travel":

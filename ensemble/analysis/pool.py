@@ -6,7 +6,6 @@ Each further seed, and each measured store, takes the rows after those.
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -50,14 +49,20 @@ def origins(
 
 
 class Pool(Contents):
+    """Of simulated stores. `MeasuredPool` holds what differs for measured ones."""
+
+    _require_alike = staticmethod(pooling_checks.require_same_settings)
+    _require_one_sample = staticmethod(pooling_checks.require_same_mesh)
+
     def __init__(self, stores: Sequence[Contents]) -> None:
-        pooling_checks.require_alike(stores)
         first = stores[0]
+        for store in stores:
+            self._require_alike(first, store)
         self.stores, self.location, self.is_measured = stores, first.location, first.is_measured
         self.metric_names = first.metric_names
         self.variables = list(dict.fromkeys(name for each in stores for name in each.variables))
         self.members: list[list[Member]] = []
-        for store, offset in zip(stores, _offsets(stores), strict=True):
+        for store, offset in zip(stores, self._offsets(), strict=True):
             for number, case in enumerate(store.cases):
                 same = (
                     each
@@ -72,7 +77,8 @@ class Pool(Contents):
         self.owner = np.full(self.status.shape, _NOBODY, "i2")
         for number in range(len(self.members)):
             self._fill(number)
-        self.campaign = first.campaign.with_settings(self._pooled_settings())
+        name = " + ".join(dict.fromkeys(store.campaign.name for store in stores))
+        self.campaign = first.campaign.with_settings({"name": name} | self._pooled_settings())
 
     def _fill(self, number: int) -> None:
         own = self.members[number]
@@ -83,29 +89,29 @@ class Pool(Contents):
                 raise pooling_checks.in_both(earlier, store, case, twice.tolist())
             self.status[number, offset + ended] = store.status[case, ended]
             self.owner[number, offset + ended] = at
-        pooling_checks.require_same_specimens([(each.contents, each.case) for each in own])
+        self._require_one_sample([(each.contents, each.case) for each in own])
+
+    def _offsets(self) -> list[int]:
+        """Whole multiples of what groups rows, so that pairs and rows of samples stay together."""
+        cases = (case for store in self.stores for case in store.cases)
+        period = max(PER_ROW * case.sample_rows or 1 + case.has_scatter for case in cases)
+        starts, start = {}, 0
+        for seed in dict.fromkeys(store.campaign.seed for store in self.stores):
+            rows = max(each.status.shape[1] for each in self.stores if each.campaign.seed == seed)
+            starts[seed], start = start, start + -(-rows // period) * period
+        return [starts[store.campaign.seed] for store in self.stores]
 
     def _pooled_settings(self) -> dict[str, Any]:
         """A target for one store, and the cheap curves of one seed, say nothing of the pool."""
-        names = dict.fromkeys(store.campaign.name for store in self.stores)
-        settings: dict[str, Any] = {"name": " + ".join(names)}
-        if not self.is_measured:
-            settings |= {"precision": None, "sampling.control_variates": False}
-            for key in self.swept_keys:
-                values = {json.dumps(case.values[key]): case.values[key] for case in self.cases}
-                settings[f"sweep.{key}"] = list(values.values())
+        settings: dict[str, Any] = {"precision": None, "sampling.control_variates": False}
+        for key in self.swept_keys:
+            values = {json.dumps(case.values[key]): case.values[key] for case in self.cases}
+            settings[f"sweep.{key}"] = list(values.values())
         return settings
 
     @cached_property
     def cases(self) -> list[Case]:
-        if not self.is_measured:
-            return [_case(own[0]) for own in self.members]
-        return [_measured_case(own, self._strain) for own in self.members]
-
-    @cached_property
-    def _strain(self) -> np.ndarray:
-        """Of measured stores, the grid that reaches furthest."""
-        return max((_case(m).strain for own in self.members for m in own), key=lambda x: x[-1])
+        return [_case(own[0]) for own in self.members]
 
     @property
     def swept_keys(self) -> list[str]:
@@ -132,16 +138,20 @@ class Pool(Contents):
         return values
 
     def read(self, name: str, case: int, rows: np.ndarray) -> np.ndarray:
-        rows = np.asarray(rows, int)
-        if self.is_measured and name == "force":
-            return self.read("stress", case, rows) * self.cases[case].area
-        parts = []
-        for member, is_own, own in origins(self, case, rows):
-            values = member.contents.read(name, member.case, own)
-            if self.is_measured and name in ("stress", "time", "lateral_strain"):
-                values = _on_strains(values, _case(member).strain, self._strain)
-            parts.append((is_own, values))
-        return _joined(parts)
+        parts = origins(self, case, np.asarray(rows, int))
+        return _joined([(is_own, self._read_own(name, each, own)) for each, is_own, own in parts])
+
+    def _read_own(self, name: str, member: Member, rows: np.ndarray) -> np.ndarray:
+        return member.contents.read(name, member.case, rows)
+
+    def read_padded(self, name: str, case: int, rows: np.ndarray) -> np.ndarray | None:
+        """A variable of `raw`, or None if no store has it for these rows."""
+        parts = [
+            (is_own, member.contents.raw[name].variable[member.case, own].values)
+            for member, is_own, own in origins(self, case, rows)
+            if len(own) and name in member.contents.raw
+        ]
+        return _joined(parts) if parts else None
 
     def measurement(self, case: int, row: int) -> Measurement:
         member = self.members[case][self.owner[case, row]]
@@ -156,8 +166,7 @@ class Pool(Contents):
             for dim in d.dims
         }
         sizes |= dict(zip(("case", "realization"), self.status.shape, strict=True))
-        if self.is_measured:
-            sizes["step"] = len(self._strain)
+        sizes["step"] = max(len(case.stations) for case in self.cases)
         known = {
             name: each for dataset in datasets[::-1] for name, each in dataset.variables.items()
         }
@@ -191,18 +200,12 @@ class Pool(Contents):
             return indexing.LazilyIndexedArray(_PooledArray(self, name, shape, variable.dtype))
         if variable.dims[:1] != ("case",):
             return variable.values
-        if self.is_measured and name in _OF_A_MEASURED_CASE:
-            return np.array([getattr(case, _OF_A_MEASURED_CASE[name]) for case in self.cases])
         values = layout.blank(shape, variable.dtype if variable.dtype.kind in "fiub" else str)
         for number, (member, *_) in enumerate(self.members):
             if name in member.contents.raw.variables:
                 own = member.contents.raw[name][member.case].values
                 values[_corner(number, own.shape)] = own if own.ndim else own.item()
         return values
-
-
-_OF_A_MEASURED_CASE = {"strain": "strain", "displacement": "stations"}
-_OF_A_MEASURED_CASE |= {name: name for name in ("nominal_height", "nominal_area")}
 
 
 class _PooledArray(BackendArray):
@@ -221,19 +224,9 @@ class _PooledArray(BackendArray):
         dtype = str if self.dtype.kind == "O" else self.dtype
         values = layout.blank((len(cases), len(rows), *self.shape[2:]), dtype)
         for place, case in enumerate(cases.tolist()):
-            own = self._of_a_case(case, rows)
-            values[_corner(place, own.shape)] = own
+            if (own := self._pool.read_padded(self._name, case, rows)) is not None:
+                values[_corner(place, own.shape)] = own
         return values[*(slice(None) if each.ndim else 0 for each in leading), *key[2:], ...]
-
-    def _of_a_case(self, case: int, rows: np.ndarray) -> np.ndarray:
-        if self._pool.is_measured:
-            return self._pool.read(self._name.removeprefix("specimen_"), case, rows)
-        parts = [
-            (is_own, member.contents.raw[self._name].variable[member.case, own].values)
-            for member, is_own, own in origins(self._pool, case, rows)
-            if len(own) and self._name in member.contents.raw
-        ]
-        return _joined(parts) if parts else np.empty((0, *self.shape[2:]), self.dtype)
 
 
 def _corner(first: Any, shape: tuple[int, ...]) -> tuple[Any, ...]:
@@ -245,23 +238,6 @@ def _case(member: Member) -> Any:
     return member.contents.cases[member.case]
 
 
-def _offsets(stores: Sequence[Contents]) -> list[int]:
-    """Whole multiples of what groups rows, so that pairs and rows of samples stay as they were."""
-    seeds = [id(store) if store.is_measured else store.campaign.seed for store in stores]
-    period = max(map(_period, stores))
-    starts, start = {}, 0
-    for seed in dict.fromkeys(seeds):
-        rows = max(s.status.shape[1] for s, own in zip(stores, seeds, strict=True) if own == seed)
-        starts[seed], start = start, start + -(-rows // period) * period
-    return [starts[seed] for seed in seeds]
-
-
-def _period(store: Contents) -> int:
-    if store.is_measured:
-        return 1
-    return max(PER_ROW * case.sample_rows or 1 + case.has_scatter for case in store.cases)
-
-
 def _joined(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """Each store's rows in their places. Stores pad their arrays to different sizes."""
     inner, first = np.max([values.shape for _, values in parts], axis=0)[1:], parts[0][1]
@@ -271,22 +247,3 @@ def _joined(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     for is_own, values in parts:
         joined[_corner(is_own, values.shape[1:])] = values
     return joined
-
-
-def _measured_case(own: Sequence[Member], strain: np.ndarray) -> Any:
-    """With the mean size and rate of all its specimens."""
-    means = {}
-    names = {"nominal_height": "height", "nominal_area": "area"}
-    for field, name in (names | {each: each for each in ("density", "strain_rate")}).items():
-        values = np.concatenate([s.read(name, case, s.finished(case)) for s, case, _ in own])
-        means[field] = float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
-    return replace(_case(own[0]), strain=strain, **means)
-
-
-def _on_strains(values: np.ndarray, own: np.ndarray, strain: np.ndarray) -> np.ndarray:
-    moved = np.full((len(values), len(strain)), np.nan)
-    for row, curve in zip(moved, values, strict=True):
-        if (known := np.isfinite(curve)).any():
-            inside = (strain >= own[known][0] - 1e-9) & (strain <= own[known][-1] + 1e-9)
-            row[inside] = np.interp(strain[inside], own[known], curve[known])
-    return moved

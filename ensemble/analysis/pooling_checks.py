@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,46 +12,51 @@ from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
 from ensemble.prose import listed, ranges
 from ensemble.store.compatibility import differences
+from ensemble.store.measured import MeasuredCase
 from ensemble.store.reading.reader import Contents
 from uq.errors import InputError
 
 _APART = "open them one at a time"
 
 
-def require_alike(stores: Sequence[Contents]) -> None:
-    first = stores[0]
-    for store in stores:
-        if store.campaign.sampling.chosen:
-            raise InputError(
-                f"{store.location.name} holds specimens that were picked, as `crushband tail` "
-                "picks the extreme ones, so it would bias the sample; leave it out"
-            )
-    for store in stores[1:]:
-        both = f"{first.location.name} and {store.location.name}"
-        if first.is_measured != store.is_measured:
-            raise InputError(
-                f"{both}: one is measured and one simulated, so they are no one sample; compare "
-                "them with `crushband report SIMULATED --against MEASURED`"
-            )
-        if first.is_measured and set(first.swept_keys) != set(store.swept_keys):
-            keys = (listed(each.swept_keys) or "nothing" for each in (first, store))
-            raise InputError(
-                "{} tell their cases apart by {} and by {}; import both with the same "
-                "--case-by".format(both, *keys)
-            )
-        if settings := _unlike_settings(first.campaign, store.campaign):
-            named = ", ".join(
-                f"{key} ({a!s:.60} and {b!s:.60})" for key, (a, b) in settings.items()
-            )
-            raise InputError(
-                f"{both} differ in {named}, so they are no one sample; {_APART}, or run one "
-                "campaign that sweeps the setting"
-            )
-        if odd := sorted(_unlike_metrics(first, store)):
-            raise InputError(
-                f"{both} differ in {listed(f'metrics.{name}' for name in odd)}; run both campaigns "
-                "again with the same [metrics], which solves nothing anew"
-            )
+def _both(first: Contents, second: Contents) -> str:
+    return f"{first.location.name} and {second.location.name}"
+
+
+def require_one_kind(stores: Sequence[Contents]) -> None:
+    if len(kinds := {store.is_measured: store for store in stores}) > 1:
+        raise InputError(
+            f"{_both(*kinds.values())}: one is measured and one simulated, so they are no one "
+            "sample; compare them with `crushband report SIMULATED --against MEASURED`"
+        )
+
+
+def require_same_cases(first: Contents, store: Contents) -> None:
+    if set(first.swept_keys) != set(store.swept_keys):
+        ours, theirs = (listed(each.swept_keys) or "nothing" for each in (first, store))
+        raise InputError(
+            f"{_both(first, store)} tell their cases apart by {ours} and by {theirs}; import both "
+            "with the same --case-by"
+        )
+
+
+def require_same_settings(first: Contents, store: Contents) -> None:
+    if store.campaign.sampling.chosen:
+        raise InputError(
+            f"{store.location.name} holds specimens that were picked, as `crushband tail` picks "
+            "the extreme ones, so it would bias the sample; leave it out"
+        )
+    if settings := _unlike_settings(first.campaign, store.campaign):
+        named = ", ".join(f"{key} ({a!s:.60} and {b!s:.60})" for key, (a, b) in settings.items())
+        raise InputError(
+            f"{_both(first, store)} differ in {named}, so they are no one sample; {_APART}, or "
+            "run one campaign that sweeps the setting"
+        )
+    if odd := sorted(_unlike_metrics(first, store)):
+        raise InputError(
+            f"{_both(first, store)} differ in {listed(f'metrics.{name}' for name in odd)}; run "
+            "both campaigns again with the same [metrics], which solves nothing anew"
+        )
 
 
 def _unlike_settings(first: Campaign, second: Campaign) -> dict[str, tuple[Any, Any]]:
@@ -90,22 +95,24 @@ def in_both(first: Contents, second: Contents, case: int, rows: list[int]) -> In
     )
 
 
-def require_same_specimens(parts: Sequence[tuple[Contents, int]]) -> None:
-    """One case's stores: the same mesh or kind of test, and no measured specimen in two."""
-    (first, number), seen = parts[0], dict[bytes, Contents]()
-    for store, case in parts:
-        ours: Any = first.cases[number]
-        theirs: Any = store.cases[case]
-        both = f"{first.location.name} and {store.location.name}"
-        if not store.is_measured:
-            if ours.geometry != theirs.geometry:
-                raise InputError(f"{both} differ in the contents of mesh.file; {_APART}")
-            if ours.tool_surface and ours.tool != theirs.tool:
-                raise InputError(f"{both} differ in the contents of tool.file; {_APART}")
-            continue
-        if ours.test != theirs.test:
+def require_same_mesh(parts: Sequence[tuple[Contents, int]]) -> None:
+    """`parts` are one case's stores, each with its own number for the case."""
+    first, ours = parts[0][0], parts[0][0].cases[parts[0][1]]
+    for store, case in parts[1:]:
+        theirs = store.cases[case]
+        if ours.geometry != theirs.geometry or (ours.tool_surface and ours.tool != theirs.tool):
+            key = "tool.file" if ours.geometry == theirs.geometry else "mesh.file"
+            raise InputError(f"{_both(first, store)} differ in the contents of {key}; {_APART}")
+
+
+def require_different_specimens(parts: Sequence[tuple[Contents, int]]) -> None:
+    """A measured specimen is known by its rows, whatever its name."""
+    first, seen = parts[0][0], dict[bytes, Contents]()
+    tests = [cast(MeasuredCase, store.cases[case]).test for store, case in parts]
+    for (store, case), test in zip(parts, tests, strict=True):
+        if test != tests[0]:
             raise InputError(
-                f"{both} differ in their test ({ours.test} and {theirs.test}); {_APART}"
+                f"{_both(first, store)} differ in their test ({tests[0]} and {test}); {_APART}"
             )
         for row in store.finished(case).tolist():
             specimen = store.measurement(case, row)

@@ -144,19 +144,32 @@ def label(metric: str, case: Case, statistic: str | None = None) -> str:
     return quantity(metric, case, statistic).label
 
 
-def has_tool(case: Case) -> bool:
-    return not isinstance(case, MeasuredCase) and case.has_tool
+class Rig(NamedTuple):
+    """How a case is loaded, as far as its curves' names and signs depend on it."""
+
+    is_tension: bool
+    """Whether the first loading is a pull."""
+    sense: int = 1
+    """What makes the stored values of that loading positive."""
+    has_tool: bool = False
+    is_meshed: bool = False
+
+
+def rig_of(case: Case) -> Rig:
+    if isinstance(case, MeasuredCase):
+        return Rig(case.test == "tension")
+    pulls = case.path[0] < 0
+    return Rig(pulls, -1 if pulls else 1, case.has_tool, bool(case.settings.mesh.file))
 
 
 def is_indented(case: Case) -> bool:
     """Whether an indenter or a tool presses it, so that its force is no stress."""
-    return bool(case.radius) or has_tool(case)
+    return bool(case.radius) or rig_of(case).has_tool
 
 
 def is_part(case: Case) -> bool:
     """Whether a tool or a shape of its own leaves it no one stress and strain."""
-    is_meshed = not isinstance(case, MeasuredCase) and case.settings.mesh.file
-    return bool(is_meshed) or is_indented(case)
+    return rig_of(case).is_meshed or is_indented(case)
 
 
 def shows_stress(cases: Sequence[Case]) -> bool:
@@ -166,7 +179,7 @@ def shows_stress(cases: Sequence[Case]) -> bool:
 
 def is_tension(case: Case) -> bool:
     """Whether the first loading is a pull."""
-    return case.test == "tension" if isinstance(case, MeasuredCase) else case.path[0] < 0
+    return rig_of(case).is_tension
 
 
 def curve_labels(cases: Sequence[Case]) -> tuple[str, str]:

@@ -13,9 +13,11 @@ import xarray as xr
 from ensemble.analysis.estimates import bands, contrasts, scaling, statistics
 from ensemble.analysis.estimates.cheap_specimens import wants_controls
 from ensemble.analysis.estimates.statistics import Row
+from ensemble.analysis.measured_pool import MeasuredPool
 from ensemble.analysis.metric_names import chosen_names, require_metric
 from ensemble.analysis.metric_options import MetricOptions
 from ensemble.analysis.pool import Pool
+from ensemble.analysis.pooling_checks import require_one_kind
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries import overview, tables
 from ensemble.campaign.campaign import Campaign
@@ -61,7 +63,7 @@ class Results:
         if not paths:
             raise InputError("store: the list is empty; give at least one store")
         stores = [Contents(Location(path)) for path in paths]
-        self._contents = Pool(stores) if len(stores) > 1 else stores[0]
+        self._contents = _pooled(stores) if len(stores) > 1 else stores[0]
 
     def __repr__(self) -> str:
         counts = self.status()[["finished", "failed", "pending"]].sum()
@@ -208,6 +210,11 @@ class Results:
 
     def _as_dataset(self, rows: list[Row], level: float, further: Sequence[str] = ()) -> xr.Dataset:
         return statistics.as_dataset(rows, self._contents.swept_keys, level, further)
+
+
+def _pooled(stores: Sequence[Contents]) -> Pool:
+    require_one_kind(stores)
+    return (MeasuredPool if stores[0].is_measured else Pool)(stores)
 
 
 def _has_a_client() -> bool:

@@ -1,41 +1,35 @@
 """A sample: the finished specimens of one case, measured or simulated, behind one interface."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ensemble.analysis import metric_sets, user_metrics, wording
-from ensemble.analysis.metric_options import MetricOptions, foam_masses
-from ensemble.campaign.campaign import Campaign
-from ensemble.campaign.case import Case
-from ensemble.campaign.density import KEY as DENSITY
-from ensemble.campaign.density import density_of
-from ensemble.campaign.keys import of_foam
+from ensemble.analysis import metric_sets, wording
+from ensemble.analysis.metric_options import MetricOptions
 from ensemble.campaign.plan import uncertain_keys
-from ensemble.notes import Note, Severity, emit
-from ensemble.store.damage import DamagedStore, StoreWarning
 from ensemble.store.measured import History, Measurement
 from ensemble.store.reading.reader import Contents
 from uq import cycle_metrics, metrics
 from uq.curves import first_loading
-from uq.loops import cycle_rows
 from uq.metrics import Metrics
-from uq.sampling import REPLICATES
-from uq.unknowns import PER_ROW, Split
+from uq.unknowns import Split
 
 _POINTS_AT_ONCE = 400_000
-_CASE_STRIDE = 2**32
 
 
-def is_random(campaign: Campaign, case: Case) -> bool:
-    """Whether the specimens of a simulated case differ at all."""
-    disorders = filter(None, (foam.settings.heterogeneity for foam in case.each_foam))
-    has_disorder = any(each.sampler or any(each.cvs.values()) for each in disorders)
-    return bool(has_disorder or case.has_scatter or case.sample_rows or campaign.uncertain)
+class Points(NamedTuple):
+    """Points of some specimens' curves, each array with a value for each point."""
+
+    realization: np.ndarray
+    step: np.ndarray
+    displacement: np.ndarray
+    force: np.ndarray
+    history: History
 
 
 class Sample:
@@ -47,6 +41,13 @@ class Sample:
     """
 
     is_measured: bool
+    noun = ""
+    """What a comparison calls it, if not by its store's name."""
+    default_metric: str
+    absent: Mapping[str, str] = MappingProxyType({})
+    """Metrics that no sample of its kind has, and why."""
+    is_ragged = False
+    """Whether each curve ends where its test did, and so counts only where it has values."""
     is_random = True
     """Whether specimens differ at all. If not, one specimen is the population."""
     is_mirrored = False
@@ -62,6 +63,9 @@ class Sample:
 
     def __new__(cls, contents: Contents | None = None, *_: Any, **__: Any) -> "Sample":
         if cls is Sample and contents is not None:
+            from ensemble.analysis.measured_sample import Measured
+            from ensemble.analysis.simulated_sample import Simulated
+
             cls = Measured if contents.is_measured else Simulated
         return object.__new__(cls)
 
@@ -174,6 +178,31 @@ class Sample:
         """
         raise NotImplementedError
 
+    def points(self, all_cycles: bool = False) -> Iterator[Points]:
+        """Every point of every curve, at each specimen's own size, in pieces that fit in memory."""
+        count = 1 + len(self.rows) * len(self.case.stations) // _POINTS_AT_ONCE
+        for rows in np.array_split(self.rows, count):
+            force = self.contents.read("force", self.number, rows)
+            yield self.of_rows(rows)._points(force, np.nonzero(np.isfinite(force)))
+
+    def _points(self, force: np.ndarray, known: tuple[np.ndarray, ...]) -> Points:
+        """`known` has the row and the step of each point."""
+        raise NotImplementedError
+
+    def draw_columns(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """What an export adds to say which of these realizations were drawn together."""
+        return {}
+
+    @staticmethod
+    def standard_metrics(samples: Sequence["Sample"], of_stress: list[str]) -> list[str]:
+        """Those that are listed even where no specimen has them, with those `of_stress`."""
+        raise NotImplementedError
+
+    @staticmethod
+    def description(samples: Sequence["Sample"]) -> str:
+        """One or two sentences on what was tested."""
+        raise NotImplementedError
+
     @cached_property
     def metrics(self) -> Metrics:
         """Computed a block of specimens at a time, so that no more curves than that are held."""
@@ -235,137 +264,3 @@ class Sample:
     def split(self, values: np.ndarray, rows: np.ndarray) -> Split | None:
         """Scatter and what is not known, told apart, for those of `rows` that have whole values."""
         return None
-
-
-class Simulated(Sample):
-    is_measured = False
-
-    def __init__(
-        self, contents: Contents, number: int, options: MetricOptions, limit: int | None = None
-    ) -> None:
-        super().__init__(contents, number, options, limit)
-        settings, campaign = self.case.settings, contents.campaign
-        self.sense = -1 if self.definition.is_tension else 1
-        self.is_mirrored, self.has_unknowns = self.case.has_scatter, self.case.sample_rows > 0
-        self.variables = frozenset(contents.variables)
-        self.hold = settings.loading.hold
-        self.is_random = is_random(campaign, self.case)
-
-    @cached_property
-    def own_travel(self) -> np.ndarray | None:
-        return self.read("travel") if user_metrics.turns_at_a_force(self.case) else None
-
-    @property
-    def dense_area(self) -> np.ndarray:
-        return self.read("dense_area")
-
-    @property
-    def relative_densities(self) -> np.ndarray | float:
-        """A part's mass follows each foam's drawn density, by that foam's share of it."""
-        inputs, masses = self.inputs, foam_masses(self.case)
-        total: Any = 0.0
-        for foam, mass in zip(self.case.each_foam, masses, strict=True):
-            drawn = inputs.get(of_foam(foam.foam, DENSITY) if foam.foam else DENSITY)
-            if drawn is None and (column := foam.settings.samples.get(DENSITY)):
-                drawn = np.array(column)[self.rows // PER_ROW % len(column)]
-            total += mass * (1.0 if drawn is None else drawn / density_of(foam.settings))
-        return total / sum(masses)
-
-    def specimens(self) -> Iterator[xr.Dataset]:
-        values = len(self.case.geometry.cells) * len(self.case.snapshot_steps)
-        size = 1 + _POINTS_AT_ONCE // max(values, 1)  # in case the function reads the fields
-        for start in range(0, len(self.rows), size):
-            part = self.of_rows(self.rows[start : start + size])
-            yield from user_metrics.simulated_specimens(
-                self.case, part.rows.tolist(), part.inputs, self.variables, part.read
-            )
-
-    def paths(self, cycles: Sequence[int] = ()) -> list[tuple[np.ndarray, np.ndarray]]:
-        force = self.read("force")
-        travel = self.case.stations if self.own_travel is None else self.own_travel
-        return list(zip(np.broadcast_to(travel, force.shape), force, strict=True))
-
-    @property
-    def draws(self) -> np.ndarray:
-        return self.rows
-
-    def groups(self, rows: np.ndarray) -> np.ndarray | None:
-        campaign = self.contents.campaign
-        if self.is_mirrored:
-            return rows // 2
-        stratified = campaign.uncertain and campaign.sampling.design != "random"
-        return rows % REPLICATES if stratified else None
-
-    @property
-    def independent_units(self) -> np.ndarray:
-        if self.has_unknowns:
-            return self.rows // PER_ROW % self.case.sample_rows
-        groups = self.groups(self.rows)
-        return self.rows if groups is None else groups
-
-    def split(self, values: np.ndarray, rows: np.ndarray) -> Split | None:
-        whole = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
-        if not (self.has_unknowns and whole.any()):
-            return None
-        tests = self.case.calibration_specimens
-        return Split(values[whole], rows[whole], self.case.sample_rows, tests)
-
-
-class Measured(Sample):
-    is_measured = True
-
-    @cached_property
-    def measurements(self) -> dict[int, Measurement]:
-        specimens = {}
-        for at, row in enumerate(self.rows.tolist()):
-            try:
-                specimens[at] = self.contents.measurement(self.number, row)
-            except DamagedStore as damage:  # the first loading is in the arrays all the same
-                note = Note(f"{damage}. Its cycles are left out", Severity.WARNING)
-                emit([note], StoreWarning, stacklevel=2)
-        return specimens
-
-    @property
-    def noise(self) -> np.ndarray:
-        noise = np.zeros(len(self.rows))
-        for at, specimen in self.measurements.items():
-            noise[at] = self.case.area * specimen.marks.get("noise", 0.0)
-        return noise
-
-    @property
-    def relative_sizes(self) -> tuple[Any, Any]:
-        return self.read("area") / self.case.area, self.read("height") / self.case.height
-
-    def specimens(self) -> Iterator[xr.Dataset]:
-        """A test that is one loading lies on the store's strains, as our metrics read it."""
-        names, heights, areas = (self.read(name) for name in ("specimen", "height", "area"))
-        stress, time, lateral = self.stress, self.read("time"), self.read("lateral_strain")
-        for at, row in enumerate(self.rows.tolist()):
-            history = self.measurements[at].history if at in self.measurements else None
-            if history is None:
-                whole = (
-                    time[at],
-                    self.strain,
-                    stress[at],
-                    np.ones(len(time[at]), int),
-                    lateral[at],
-                )
-                history = History(*(each[np.isfinite(stress[at])] for each in whole))
-            size = (heights[at], areas[at])
-            yield user_metrics.measured_specimen(
-                self.case, row, str(names[at]), size, history._asdict()
-            )
-
-    def paths(self, cycles: Sequence[int] = ()) -> list[tuple[np.ndarray, np.ndarray]]:
-        paths = [(self.case.stations, force) for force in self.force]
-        for at, specimen in self.measurements.items():
-            if self.cycles and (history := specimen.history) is not None:
-                both, gap = np.array([history.strain, history.stress]), np.full((2, 1), np.nan)
-                loops = [both[:, rows] for n, rows in cycle_rows(history.cycle) if n in cycles]
-                strain, stress = np.hstack([gap, *(part for loop in loops for part in (loop, gap))])
-                paths[at] = strain * self.case.height, stress / self.case.stress_per_force
-        return paths
-
-    @property
-    def draws(self) -> np.ndarray:
-        return self.rows + _CASE_STRIDE * self.number

@@ -13,7 +13,6 @@ from matplotlib.transforms import ScaledTranslation
 from ensemble.analysis import quantities, wording
 from ensemble.campaign.case import Case
 from ensemble.outputs import writing
-from ensemble.store.measured import MeasuredCase
 from uq.errors import InputError
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -98,8 +97,7 @@ def label_curves(ax: Axes, cases: Sequence[Case]) -> None:
 
 def curve_scales(case: Case, among: Sequence[Case]) -> tuple[float, float]:
     """What turns a displacement and a force into the quantities of `label_curves`."""
-    is_pulled = not isinstance(case, MeasuredCase) and all(map(quantities.is_tension, among))
-    sense = -1 if is_pulled else 1
+    sense = quantities.rig_of(case).sense if all(map(quantities.is_tension, among)) else 1
     if quantities.shows_stress(among):
         return sense / case.height, sense * case.stress_per_force
     return sense, sense

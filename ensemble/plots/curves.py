@@ -31,7 +31,11 @@ CYCLES_DRAWN = 6
 def curves(results: Results, *, cases: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
     """Each specimen's curve, up to 40 a case. A failed one is dotted, as far as it got."""
     ax, chosen = canvas.axes(ax), _chosen(results, cases)
-    if len(chosen) == 1 and chosen[0].is_measured and len(chosen[0].rows) <= _NAMED_CURVES:
+    if (
+        len(chosen) == 1
+        and chosen[0].contents.has("specimen")
+        and len(chosen[0].rows) <= _NAMED_CURVES
+    ):
         return _by_name(ax, chosen[0])
     for sample, colour in zip(chosen, canvas.colours(len(chosen)), strict=True):
         specimens(ax, sample, colour, alpha=0.7)

@@ -62,7 +62,7 @@ def _closest(by_case: Sequence[Sequence[Pair]]) -> Pair:
 
 
 def _subject(pair: Pair) -> str:
-    return pair.model.contents.campaign.name if pair.model.is_measured else "the simulation"
+    return pair.model.noun or pair.model.contents.campaign.name
 
 
 def _names(pair: Pair) -> str:

@@ -30,7 +30,7 @@ _MOST_RAW_PICTURES = 120
 _LIKE_SCALES = 3
 
 
-def curves_by_case(results: Results) -> list[Block]:
+def curves_by_case(results: Results, is_foreseen: bool) -> list[Block]:
     """Where one more specimen would fall, by the best band that each case's size allows."""
     samples = [sample for sample in samples_of(results) if len(sample.rows)]
     if not samples:
@@ -39,7 +39,7 @@ def curves_by_case(results: Results) -> list[Block]:
     fewest = min(len(sample.rows) for sample in shown)
     if fewest >= envelopes.curves_needed("prediction", 0.95, 0):
         band = results.band("prediction", all_cycles=True)
-    elif not shown[0].is_measured:  # whose band is on the first screen, and which go by name here
+    elif not is_foreseen:  # or else the first screen has that band, and specimens go by name here
         band = figures.band_or_none(results, "pointwise_prediction")
     columns, size = (3, (4.0, 2.8)) if len(shown) > 2 else (2, (5.4, 3.5))
     panels = [chart(*size) for _ in shown]

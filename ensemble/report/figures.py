@@ -114,13 +114,12 @@ def trend_pictures(results: Results) -> Iterator[Picture]:
             yield picture(ax)
 
 
-def lateral_pictures(results: Results) -> list[Block]:
+def lateral_pictures(results: Results, where: str = "") -> list[Block]:
     known = [sample for sample in samples_of(results) if sample.lateral_strain is not None]
     if not known:
         return []
     shown = [each.number for each in overview.telling_cases(known)]
     ax = curves.lateral(results, cases=shown, ax=chart())
-    where = "" if known[0].is_measured else ", at mid-height"
     return [picture(ax, f"Each line is a specimen on its first loading{where}.")]
 
 
@@ -192,7 +191,7 @@ def _panel_height(case: Case) -> float:
 
 def convergence_pictures(results: Results) -> list[Block]:
     samples = [sample for sample in samples_of(results) if len(sample.rows) >= 8]
-    if not samples or samples[0].is_measured or samples[0].has_unknowns:
+    if not samples or samples[0].has_unknowns:
         return []
     pictures = [
         picture(trends.convergence(results, metric, case=sample.number, ax=chart(4.0, 2.7)))

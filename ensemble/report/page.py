@@ -6,15 +6,13 @@ from collections.abc import Sequence
 from ensemble.analysis.estimates.comparison import compare
 from ensemble.analysis.pool import Pool
 from ensemble.analysis.results import Results, opened_like, samples_of
-from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries import overview, tables
-from ensemble.analysis.summaries.result_notes import result_warnings
-from ensemble.campaign.campaign_warnings import campaign_warnings
 from ensemble.notes import Note, Severity, as_notes
 from ensemble.prose import capital
 from ensemble.report import accuracy, cushion, details, figures, frame, loops, summary
 from ensemble.report import against as comparing
 from ensemble.report.frame import Block, Grid, Section, Table, Text, chart, picture
+from ensemble.report.outlines import Outline, outline_of
 
 _FIRST_WARNINGS = 2
 _FEW_SPECIMENS = 16
@@ -31,28 +29,22 @@ def write_report(
     `against` is a measured store. The report then opens with `results` laid over it.
     """
     samples = samples_of(results)
-    notes, title = _warnings(samples), results.campaign.name
+    outline = outline_of(results)
+    notes, title = outline.warnings(), results.campaign.name
     subtitle, sections = overview.description(samples), list[Section]()
-    opening = _opening(results)
+    opening = _opening(results, outline)
     if against is not None:
         tests = against if isinstance(against, Results) else opened_like(results, against)
         pairs = compare(samples, samples_of(tests))
-        of_tests = (note.sentence for note in _warnings(samples_of(tests)))
+        of_tests = (note.sentence for note in outline_of(tests).warnings())
         notes += as_notes(of_tests, Severity.WARNING, tests.campaign.name)
         sections = [*comparing.sections(pairs), Section(f"{capital(title)} alone", opening, True)]
         opening = comparing.opening(pairs)
         title += f" against {tests.campaign.name}"
         subtitle += f" They are compared with {overview.description(samples_of(tests))}"
     opening.append(_first_warnings(notes))
-    sections += _sections(results, notes)
+    sections += _sections(results, outline, notes)
     frame.write_page(path, title, subtitle, opening, sections)
-
-
-def _warnings(samples: Sequence[Sample]) -> list[Note]:
-    contents, notes = samples[0].contents, result_warnings(samples)
-    if contents.is_measured:
-        return notes
-    return notes + campaign_warnings(contents.campaign, contents.cases)
 
 
 def _first_warnings(notes: Sequence[Note]) -> Block:
@@ -62,16 +54,13 @@ def _first_warnings(notes: Sequence[Note]) -> Block:
     return frame.notes_block([*notes[:_FIRST_WARNINGS], rest])
 
 
-def _opening(results: Results) -> list[Block]:
+def _opening(results: Results, outline: Outline) -> list[Block]:
     samples = samples_of(results)
     if not any(len(sample.rows) for sample in samples):
         return _unfinished(results)
     shown = overview.telling_cases(samples)
     some = overview.cases_shown(shown, samples)
-    # A band around a handful of simulated specimens is too wide to show anything.
-    kind, fewest = ("pointwise_prediction", 0) if samples[0].is_measured else ("mean", 6)
-    is_banded = max(len(sample.rows) for sample in shown) >= fewest
-    band, ax = figures.band_or_none(results, kind) if is_banded else None, chart(5.8, 3.5)
+    band, ax = outline.first_band(shown), chart(5.8, 3.5)
     caption = figures.draw_curves(results, band, shown, ax)
     curves = picture(ax, caption + figures.show_the_plateau(ax, shown) + some)
     if max(len(sample.rows) for sample in samples) < 2:
@@ -82,7 +71,7 @@ def _opening(results: Results) -> list[Block]:
         caption = "Means, with their 95% confidence intervals in brackets."
     caption += some.replace(".", ", and all are below.")
     table = Table(*overview.key_results(samples, shown), caption)
-    return [frame.with_findings(curves, summary.findings(samples)), table]
+    return [frame.with_findings(curves, summary.findings(samples, outline.foresees)), table]
 
 
 def _unfinished(results: Results) -> list[Block]:
@@ -98,46 +87,29 @@ def _unfinished(results: Results) -> list[Block]:
     return [frame.with_findings(picture(ax, "The curves, as far as they got."), findings)]
 
 
-def _sections(results: Results, notes: Sequence[Note]) -> list[Section]:
+def _sections(results: Results, outline: Outline, notes: Sequence[Note]) -> list[Section]:
     samples = samples_of(results)
     trends = list(figures.trend_pictures(results))
-    pictured, sources = (_of_tests if samples[0].is_measured else _of_solves)(results)
     specimens = sum(len(sample.rows) for sample in samples)
     is_pooled = isinstance(samples[0].contents, Pool)
     is_cut = len(overview.telling_cases(samples)) < len(samples)
     folded: dict[str, list[Block]] = {
         "Key results of every case": [Table(*overview.key_results(samples))] if is_cut else [],
-        "Curves by case": details.curves_by_case(results),
+        "Curves by case": details.curves_by_case(results, outline.foresees),
         "All statistics": details.statistics(results),
-        "Convergence": figures.convergence_pictures(results),
+        "Convergence": outline.convergence(),
         "Sensitivity": figures.sensitivity_pictures(results),
         "Warnings": details.warnings(samples, notes),
         "Definitions": details.definitions(samples),
-        **sources,
+        **outline.sources(),
     }
     return [
         Section("The drop", cushion.section(samples)),
         Section("Cycles", loops.section(samples)),
-        Section("Specimens", pictured),
+        Section("Specimens", outline.specimens()),
         Section("Raw rows", details.raw_rows(samples), folded=specimens > _FEW_SPECIMENS),
-        Section(
-            "Lateral strain", figures.lateral_pictures(results), folded=not samples[0].measurements
-        ),
+        outline.lateral_strain(),
         Section("Trends", [Grid(trends)] if trends else []),
         Section("Numerical accuracy", [] if is_pooled else accuracy.section(samples)),
         *(Section(title, blocks, folded=True) for title, blocks in folded.items()),
     ]
-
-
-def _of_tests(results: Results) -> tuple[list[Block], dict[str, list[Block]]]:
-    """The specimens, and where they came from."""
-    samples = samples_of(results)
-    return details.measured_specimens(samples), {"Files and corrections": details.imports(samples)}
-
-
-def _of_solves(results: Results) -> tuple[list[Block], dict[str, list[Block]]]:
-    source = details.to_repeat(results)
-    if not any(sample.case.snapshot_steps for sample in samples_of(results)):
-        why = "No specimen is pictured, because `loading.snapshots` is empty."
-        source.append(Text(f"{why} `crushband replay` draws any one.", True))
-    return figures.field_pictures(results), {"To repeat it": source}

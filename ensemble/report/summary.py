@@ -25,7 +25,7 @@ _SAME = "Between the same cases, "
 _NEGLIGIBLE = 0.005
 
 
-def findings(samples: Sequence[Sample]) -> Iterator[str]:
+def findings(samples: Sequence[Sample], foresees: bool = False) -> Iterator[str]:
     names, said = headline_metrics(samples), list[str]()
     sentences, unclear = list[str](), []
     of_loading = [name for name in names if name not in CYCLES]
@@ -46,7 +46,8 @@ def findings(samples: Sequence[Sample]) -> Iterator[str]:
     # Disorder decides whether there is a limit load, but a lab asks for the plateau first.
     sentences.insert(len(sentences) if samples[0].case.units else 0, _limit_loads(samples))
     if names:
-        sentences += [each(samples, names[0]) for each in (_scatter, _next_specimen, _unknowns)]
+        of_the_first = (_scatter, *([_next_specimen] if foresees else []), _unknowns)
+        sentences += [each(samples, names[0]) for each in of_the_first]
     if len(samples) > 1 and differences.is_random(samples) and not differences.can_judge(samples):
         sentences.append("With one specimen in each case, any of these differences may be chance.")
     yield from cushion.findings(samples)
@@ -180,7 +181,7 @@ def _scatter(samples: Sequence[Sample], metric: str) -> str:
 def _next_specimen(samples: Sequence[Sample], metric: str) -> str:
     values, found = samples[0].values(metric), quantity(metric, samples[0].case)
     values = values[np.isfinite(values)]
-    if len(samples) > 1 or not samples[0].is_measured or len(values) < 3 or not np.ptp(values):
+    if len(samples) > 1 or len(values) < 3 or not np.ptp(values):
         return ""
     lower, center, upper = (line.item() for line in pointwise_prediction(values[:, None], 0.95))
     _, low, high = rounded(center, lower, upper)

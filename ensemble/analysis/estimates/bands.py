@@ -30,7 +30,7 @@ def band(
         curves = _around_the_loops(samples)
     else:
         curves = _stacked(samples, [sample.shared_force for sample in samples])
-    found = bands.band(curves, kind, level, content=content, partial=samples[0].is_measured)
+    found = bands.band(curves, kind, level, content=content, partial=samples[0].is_ragged)
     found = found.drop_vars("excluded")
     if control_variates:
         from ensemble.analysis.estimates.controls import Controls  # it may load the solver

@@ -2,8 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from pathlib import PureWindowsPath
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,9 +10,7 @@ from ensemble.analysis import quantities
 from ensemble.analysis.estimates.statistics import metric_row, metric_rows
 from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries.result_notes import progress_notes
-from ensemble.analysis.wording import key_name, key_unit, number, rounded, value_name, with_interval
-from ensemble.prose import counted, listed
-from ensemble.store.measured import MeasuredCase
+from ensemble.analysis.wording import key_name, key_unit, rounded, value_name, with_interval
 
 _IN_STRESS = (
     "plateau_stress",
@@ -38,7 +35,6 @@ _IN_FORCE = (
     "initial_stiffness",
 )
 _OF_A_PART = ("peak_travel", "peak_pressure", "contact_area", "largest_strain")
-_TESTS = {"compression": "compression", "confined": "confined compression", "tension": "tension"}
 _HEADLINES = 5
 _NOTEBOOK_CASES = 12
 _Item = TypeVar("_Item")
@@ -180,39 +176,7 @@ def _mean(sample: Sample, metric: str) -> str:
 
 def description(samples: Sequence[Sample]) -> str:
     """One or two sentences on what was tested."""
-    contents = samples[0].contents
-    finished = sum(len(sample.rows) for sample in samples)
-    cases = f" in {len(samples)} cases" if len(samples) > 1 else ""
-    if contents.is_measured:
-        kinds_of_test = [cast(MeasuredCase, case).test for case in contents.cases]
-        tests = listed(_TESTS[kind] for kind in dict.fromkeys(kinds_of_test))
-        return f"{counted(finished, 'measured specimen')}{cases}, in {tests}."
-    kinds = dict.fromkeys(map(_loading, samples))
-    shapes = dict.fromkeys(_shape(sample) for sample in samples)
-    failed = sum(len(sample.failed) for sample in samples)
-    if failed:
-        cases += f", and {failed:,} that failed"
-    text = f"{counted(finished, 'simulated specimen')}{cases}: {listed(kinds)}"
-    text += f", {listed(shapes)}." if len(shapes) <= 2 else "."
-    return text if samples[0].case.units else f"{text} Forces are divided by the shear modulus μ."
-
-
-def _loading(sample: Sample) -> str:
-    if sample.case.has_tool:
-        return f"pressed by a {sample.case.tool.shape.replace('surface', 'tool from a file')}"
-    return "tension" if sample.sense < 0 else sample.case.settings.loading.kind.replace("_", " ")
-
-
-def _shape(sample: Sample) -> str:
-    case = sample.case
-    sides = " × ".join(number(side) for side in np.ptp(case.geometry.points, axis=0))
-    if file := case.settings.mesh.file:
-        sides = f"the part in {PureWindowsPath(file).name}, which spans {sides}"
-    elif case.settings.specimen and (diameter := case.settings.specimen.diameter):
-        sides = f"a cylinder of diameter {number(diameter)} and height {number(case.height)}"
-    extent = f"{sides} {case.units.length}" if case.units else sides
-    extent += f", of {listed(case.foams)}," if case.foams else ""
-    return f"{extent} in {'3D' if case.geometry.dimensions == 3 else 'plane strain'}"
+    return samples[0].description(samples)
 
 
 def as_html(samples: Sequence[Sample]) -> str:

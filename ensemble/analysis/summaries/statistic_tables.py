@@ -96,7 +96,7 @@ def preamble(samples: Sequence[Sample]) -> list[str]:
 
 def pressure_area(samples: Sequence[Sample]) -> str:
     """What a peak pressure is averaged over."""
-    cases = [sample.case for sample in samples if quantities.has_tool(sample.case)]
+    cases = [sample.case for sample in samples if quantities.rig_of(sample.case).has_tool]
     areas = sorted(case.pressure_area or math.nan for case in cases) or [math.nan]
     sizes = " to ".join(dict.fromkeys(number(each, 3) for each in (areas[0], areas[-1])))
     units = samples[0].case.units

@@ -8,16 +8,12 @@ import xarray as xr
 
 from ensemble.analysis.estimates.statistics import swept
 from ensemble.analysis.metric_names import lab_names, metric_names, occasional_names
+from ensemble.analysis.metric_options import MetricOptions
 from ensemble.analysis.pool import Pool, members, origins
-from ensemble.analysis.samples import Sample
-from ensemble.analysis.summaries.draws import draw_columns
-from ensemble.analysis.user_metrics import turns_at_a_force
+from ensemble.analysis.samples import Points, Sample
 from ensemble.campaign.plan import uncertain_keys
 from ensemble.store.layout import PENDING, STATUSES
-from ensemble.store.measured import History
 from ensemble.store.reading.reader import Contents
-
-_POINTS_AT_ONCE = 300_000
 
 
 def progress(contents: Contents) -> pd.DataFrame:
@@ -62,7 +58,7 @@ def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
     # Programs may count on where the columns stand, so the later ones stay at the end.
     newest = [*lab_names(samples)[-1:], *occasional_names(samples, every_cycle=True)]
     newest += samples[0].user_names
-    newer = [] if samples[0].is_measured else lab_names(samples)[:-1]
+    newer = [] if names[0] in lab_names(samples) else lab_names(samples)[:-1]
     for sample in samples:
         contents, rows = sample.contents, np.union1d(sample.rows, sample.failed)
         status = np.array(STATUSES)[contents.status[sample.number, rows]]
@@ -78,9 +74,7 @@ def metric_table(samples: Sequence[Sample]) -> pd.DataFrame:
             frame = frame.assign(specimen=contents.read("specimen", sample.number, rows))
         last = [name for name in newer + newest if name in frame]
         frame = frame[[name for name in frame if name not in last] + last]
-        frames.append(
-            frame.assign(**_draws(contents, sample.number, rows), **_sources(sample, rows))
-        )
+        frames.append(frame.assign(**sample.draw_columns(rows), **_sources(sample, rows)))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -92,10 +86,6 @@ def _sources(sample: Sample, rows: np.ndarray) -> dict[str, np.ndarray]:
     for member, is_own, own in origins(sample.contents, sample.number, rows):
         store[is_own], index[is_own] = member.contents.location.name, own
     return {"store": store, "store_realization": index}
-
-
-def _draws(contents: Contents, number: int, rows: np.ndarray) -> dict[str, np.ndarray]:
-    return {} if contents.is_measured else draw_columns(contents.cases[number], rows)
 
 
 def band_table(band: xr.Dataset) -> pd.DataFrame:
@@ -113,64 +103,22 @@ def curve_tables(contents: Contents, all_cycles: bool = False) -> Iterator[pd.Da
     A measured specimen gives one loading on the store's grid, or with `all_cycles` its whole test
     at its own points. A simulated one always gives its whole path.
     """
-    for number, case in enumerate(contents.cases):
+    for number in range(len(contents.cases)):
         ended = np.flatnonzero(contents.status[number] != PENDING)
-        if contents.is_measured and all_cycles:
-            for row in ended.tolist():
-                whole = contents.measurement(number, row).whole
-                step = np.arange(len(whole.strain))
-                yield _measured(contents, number, np.full(len(step), row), step, whole)
-            continue
-        for rows in np.array_split(ended, 1 + len(ended) * len(case.stations) // _POINTS_AT_ONCE):
-            yield _on_the_grid(contents, number, rows)
+        sample = Sample(contents, number, MetricOptions()).of_rows(ended)
+        for points in sample.points(all_cycles):
+            yield _table(sample, points)
 
 
-def _on_the_grid(contents: Contents, number: int, rows: np.ndarray) -> pd.DataFrame:
-    case, force = contents.cases[number], contents.read("force", number, rows)
-    row, step = np.nonzero(np.isfinite(force))
-    travel, force = case.stations[step], force[row, step]
-    if contents.is_measured:
-        time = contents.read("time", number, rows)[row, step]
-        cycle = np.nan_to_num(contents.read("cycle", number, rows)[row], nan=1)
-    else:
-        time, cycle = case.times[step], case.cycles[step]
-        if turns_at_a_force(case):
-            travel, time = (
-                contents.read(n, number, rows)[row, step] for n in ("travel", "elapsed")
-            )
-    lateral = contents.read("lateral_strain", number, rows)[row, step]
-    points = History(time, travel / case.height, force * case.stress_per_force, cycle, lateral)
-    if contents.is_measured:
-        return _measured(contents, number, rows[row], step, points)
-    return _table(contents, number, rows[row], step, points, travel, force)
-
-
-def _measured(
-    contents: Contents, number: int, rows: np.ndarray, step: np.ndarray, points: History
-) -> pd.DataFrame:
-    travel = points.strain * contents.read("height", number, rows)
-    force = points.stress * contents.read("area", number, rows)
-    return _table(contents, number, rows, step, points, travel, force)
-
-
-def _table(
-    contents: Contents,
-    number: int,
-    rows: np.ndarray,
-    step: np.ndarray,
-    points: History,
-    travel: np.ndarray,
-    force: np.ndarray,
-) -> pd.DataFrame:
-    """`rows` has each point's realization. Programs may count on where the columns stand."""
-    inputs = contents.read("inputs", number, rows)
-    drawn = zip(uncertain_keys(contents.campaign), inputs.T, strict=True)
-    columns = {"case": number, "realization": rows, "step": step}
-    columns |= {"displacement": travel.round(12), "force": force, **dict(drawn)}
-    columns |= swept(contents.cases[number])
+def _table(sample: Sample, piece: Points) -> pd.DataFrame:
+    """Programs may count on where the columns stand."""
+    rows, points, each = piece.realization, piece.history, sample.of_rows(piece.realization)
+    columns = {"case": sample.number, "realization": rows, "step": piece.step}
+    columns |= {"displacement": piece.displacement.round(12), "force": piece.force, **each.inputs}
+    columns |= swept(sample.case)
     columns |= {"strain": points.strain.round(12), "stress": points.stress}
-    if contents.has("specimen"):
-        columns["specimen"] = contents.read("specimen", number, rows)
+    if sample.contents.has("specimen"):
+        columns["specimen"] = each.read("specimen")
     further = {
         "time": points.time.round(12),
         "cycle": points.cycle.astype(int),
@@ -178,4 +126,4 @@ def _table(
     }
     for name, values in further.items():
         columns[f"specimen_{name}" if name in columns else name] = values  # a --case-by has it
-    return pd.DataFrame(columns | _draws(contents, number, rows))
+    return pd.DataFrame(columns | sample.draw_columns(rows))

@@ -12,7 +12,8 @@ import numpy as np
 from ensemble.analysis import metric_sets
 from ensemble.analysis.estimates.cheap_specimens import has_cheap_model
 from ensemble.analysis.results import Results, contents_of
-from ensemble.analysis.samples import Sample, is_random
+from ensemble.analysis.samples import Sample
+from ensemble.analysis.simulated_sample import is_random
 from ensemble.analysis.user_metrics import Functions
 from ensemble.campaign import density
 from ensemble.campaign.attachments import own_metrics
