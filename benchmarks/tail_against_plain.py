@@ -19,16 +19,16 @@ from ensemble.running.cluster.clients import embedded
 from uq import intervals
 
 METRIC, SHARE, PLAIN, TRIALS = "first_instability_load", 0.001, 20_000, 400
+COARSE = {"loading.output_step": 0.01, "solver.max_step": 0.01}
 
 
-def campaign(elements: int, seed: int = 0) -> crushband.Campaign:
+def campaign(elements: int) -> crushband.Campaign:
     return crushband.Campaign(
-        seed=seed,
         realizations=PLAIN,
         material={"nonlocal_length": 1 / elements},
         heterogeneity={"cv": 0.05, "length_ratio": 4},
         loading={"path": [0.3], "snapshots": []},
-    )
+    ).with_settings(COARSE if elements == 4 else {})
 
 
 def show(name: str, solves: int, estimate: float, lower: float, upper: float, more: str) -> None:
@@ -44,19 +44,19 @@ def main() -> None:
     warnings.simplefilter("ignore")
     with embedded(given.workers) as client:
         where = {"client": client, "progress": False}
-        for elements, seed in ((16, 0), (6, 0), (6, 1)):
-            out, start = given.folder / f"tail-{elements}-{seed}", time.monotonic()
-            tail = crushband.tail(campaign(elements, seed), out, metric=METRIC, **where)
+        for elements in (16, 4):
+            out, start = given.folder / f"tail-{elements}", time.monotonic()
+            tail = crushband.tail(campaign(elements), out, metric=METRIC, **where)
             more = f"{time.monotonic() - start:.0f} s, {tail.failed} failed, {tail.warnings}"
-            name = f"tail, {elements} × {elements}, seed {seed}"
+            name = f"tail, {elements} × {elements}"
             show(name, tail.solves, tail.estimate, tail.lower, tail.upper, more)
-        plain = crushband.run(campaign(6), given.folder / "plain.zarr", **where)
+        plain = crushband.run(campaign(4), given.folder / "plain.zarr", **where)
     solved = plain.metrics()[METRIC].to_numpy()
     truth = intervals.quantile(solved[~np.isnan(solved)], SHARE)
-    show("plain, 6 × 6, seed 0", PLAIN, *truth, f"{np.isnan(solved).sum()} have no value")
+    show("plain, 4 × 4", PLAIN, *truth, f"{np.isnan(solved).sum()} have no value")
 
     # Those specimens, with their cheap values, as a population whose quantile is known.
-    contents = contents_of(crushband.open(given.folder / "tail-6-0/solves.zarr"))
+    contents = contents_of(crushband.open(given.folder / "tail-4/solves.zarr"))
     curves = contents.cheap_curves(0, MODEL)
     forces = np.array([curves[index] for index in range(PLAIN)])
     cheap = metric_sets.of_forces(contents.cases[0], forces, metric_sets.options_for([]))

@@ -26,6 +26,9 @@ def text(name):
 def test_the_examples_run(client, tmp_path):
     failures = examples.run_pages(PAGES, tmp_path, client)
     assert not failures, "\n".join(failures)
+    law = crushband.open(sorted(tmp_path.glob("sag-?.zarr"))).scaling_law("sag", "sd")
+    assert law["lower"].item() < -0.5 < law["upper"].item() < 0 and law["n"].item() == 32
+    assert "tabular" in (tmp_path / "sag.tex").read_text("utf-8")
 
 
 def test_an_example_that_fails_is_noticed(client, tmp_path):
