@@ -14,7 +14,9 @@ import numpy as np
 from scipy import special
 
 from uq import intervals, ratios, scaling_laws
+from uq.distributions import distribution
 from uq.ratios import Jackknife, Series
+from uq.sensitivity import sobol_indices
 
 POPULATIONS = {
     "normal, CV 10%": lambda z: 1 + 0.1 * z,
@@ -87,6 +89,23 @@ def quantile_coverage(
     return 100 * np.mean([each.lower <= truth <= each.upper for each in estimates])
 
 
+def foam_index_coverage(
+    generator: np.random.Generator, size: int, skew: float, repeats: int
+) -> float:
+    """Two foams of two antithetic scores each, and a field. The output is exp(skew × the sum)."""
+    normal = distribution("score", {"distribution": "normal", "mean": 0, "sd": 1})
+    weights, hits = np.sqrt([0.4, 0.2, 0.2, 0.1]), []
+    # Of a lognormal's variance, this is what is left when all but the first foam is known.
+    truth = 1 - np.expm1(0.4 * skew**2) / np.expm1(skew**2)
+    for _ in range(repeats):
+        scores = np.repeat(generator.standard_normal((size // 2, 4)), 2, axis=0)
+        scores[1::2] *= -1
+        output = np.exp(skew * (scores @ weights + np.sqrt(0.1) * generator.standard_normal(size)))
+        indices = sobol_indices([normal] * 4, scores, output[:, None], groups=[[0, 1], [2, 3]])
+        hits.append(indices.of_groups[1, 0, 0] <= truth <= indices.of_groups[2, 0, 0])
+    return 100 * float(np.mean(hits))
+
+
 def main(repeats: int = 2000, only: str = "") -> None:
     generator = np.random.default_rng(2028)
     print(f"Percent of {repeats} repeats, for n = {SIZES}; unshared | shared 0.5 | shared 0.95")
@@ -115,6 +134,9 @@ def main(repeats: int = 2000, only: str = "") -> None:
                 quantile_coverage(generator, p, size, share, repeats) for p in POPULATIONS.values()
             ]
             print(f"q{share} of {size}: {min(shares):.1f} to {max(shares):.1f}")
+    for size in (16, 32, 100) if only in "foams" else ():
+        shares = [foam_index_coverage(generator, size, each, repeats // 4) for each in (0.02, 0.25)]
+        print(f"a foam's Sobol index from {size}: {shares[0]:.1f} normal, {shares[1]:.1f} skewed")
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def _of_the_curves(sample: "Sample") -> Metrics:
     else:
         measured = _along_own_paths(sample, sample.own_travel, beside)
     if "mass" in measured.values:
-        measured.values["mass"] *= sample.relative_densities
+        measured.values["mass"] *= sample.relative_masses
     if cycle_metrics.HOLD in measured.values and sample.hold:
         measured.values[cycle_metrics.HOLD_DURATION] = np.full(len(sample.rows), sample.hold)
     area, height = sample.relative_sizes

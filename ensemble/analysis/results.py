@@ -80,10 +80,10 @@ class Results:
 
     @property
     def dataset(self) -> xr.Dataset:
-        """The store's arrays, read lazily, and always in this process.
+        """The store's arrays, read lazily.
 
-        They are Dask arrays, unless a Dask client is open: it would queue each read behind its
-        solves. `.chunk()` then hands them to that client.
+        They are Dask arrays, unless a Dask client is open, which would queue each read behind its
+        solves. They are then read in this process, and `.chunk()` hands them to that client.
         """
         if _has_a_client():
             return self._contents.raw.copy()
@@ -111,11 +111,12 @@ class Results:
         """`estimate`, `lower`, `upper` and `n` over (each swept key…, `metric`, `statistic`).
 
         `quantiles=[0.01]` adds the statistic "q0.01". Where there are too few specimens for it, a
-        bound is infinite and `note` says how many it takes. `control_variates` adds
+        bound is infinite and a warning says how many it takes. `control_variates` adds
         `controlled_mean`, `controlled_sd` and so on beside the plain ones.
         """
         names = [statistics.quantile_name(share) for share in np.ravel(quantiles).tolist()]
         rows = statistic_rows(self, level, control_variates, quantiles=names)
+        emit(statistics.warnings_of(rows, names), stacklevel=2)
         return self._as_dataset(rows, level)
 
     def exceedance(
@@ -218,11 +219,10 @@ def _pooled(stores: Sequence[Contents]) -> Pool:
 
 
 def _has_a_client() -> bool:
-    if "distributed" not in sys.modules:
+    try:
+        return bool(sys.modules["distributed"].default_client())
+    except (KeyError, ValueError):  # it was never imported, or there is none
         return False
-    import dask.config
-
-    return dask.config.get("scheduler", None) in ("dask.distributed", "distributed")
 
 
 def opened_like(results: Results, store: str | os.PathLike[str]) -> Results:

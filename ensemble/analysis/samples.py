@@ -149,7 +149,7 @@ class Sample:
         return None
 
     @property
-    def relative_densities(self) -> np.ndarray | float:
+    def relative_masses(self) -> np.ndarray | float:
         return 1.0
 
     @property

@@ -1,6 +1,6 @@
 """A sample of solved realizations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import PureWindowsPath
 from typing import Any
@@ -58,15 +58,16 @@ class Simulated(Sample):
         return self.read("dense_area")
 
     @property
-    def relative_densities(self) -> np.ndarray | float:
-        """A part's mass follows each foam's drawn density, by that foam's share of it."""
+    def relative_masses(self) -> np.ndarray | float:
+        """A part's mass follows each foam's drawn density and thickness, by that foam's share."""
         inputs, masses = self.inputs, foam_masses(self.case)
         total: Any = 0.0
         for foam, mass in zip(self.case.each_foam, masses, strict=True):
             drawn = inputs.get(of_foam(foam.foam, DENSITY) if foam.foam else DENSITY)
             if drawn is None and (column := foam.settings.samples.get(DENSITY)):
                 drawn = np.array(column)[self.rows // PER_ROW % len(column)]
-            total += mass * (1.0 if drawn is None else drawn / density_of(foam.settings))
+            denser = 1.0 if drawn is None else drawn / density_of(foam.settings)
+            total += mass * denser * _relative_thickness(self.case, foam.foam, inputs)
         return total / sum(masses)
 
     def specimens(self) -> Iterator[xr.Dataset]:
@@ -146,6 +147,16 @@ class Simulated(Sample):
             return None
         tests = self.case.calibration_specimens
         return Split(values[whole], rows[whole], self.case.sample_rows, tests)
+
+
+def _relative_thickness(case: Case, foam: str, inputs: Mapping[str, np.ndarray]) -> Any:
+    layers = enumerate(getattr(case.settings.specimen, "layers", None) or ())
+    own = {number: thickness for number, (name, thickness) in layers if name == foam}
+    drawn = (
+        inputs.get(f"specimen.layers.{foam}", inputs.get(f"specimen.layers.{number}", thickness))
+        for number, thickness in own.items()
+    )
+    return sum(drawn) / sum(own.values()) if own else 1.0
 
 
 def _loading(sample: Sample) -> str:

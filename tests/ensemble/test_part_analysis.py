@@ -122,3 +122,10 @@ def test_a_design_aims_at_the_users_metric(client, tmp_path, needs):
     again = crushband.run(design.campaign, tmp_path / "again", client=client, progress=False)
     assert design.is_met and again.metrics()["peak_force"][0] == pytest.approx(0.77, rel=0.01)
     assert ("come from the cheap model" in words(tmp_path / "out/report.html")) == (not needs)
+
+
+def test_the_mass_follows_a_drawn_thickness(tmp_path):
+    drawn = {"uncertain.specimen.layers.soft": {"distribution": "uniform", "lower": 8, "upper": 12}}
+    inputs = {"inputs": lambda case, at: [8.0 + at / 2]}
+    results = simulated(tmp_path / "s", layered(drawn), lambda case, at, strain: strain, **inputs)
+    assert results.metrics()["mass"].tolist() == pytest.approx(0.24 + 0.0025 * np.arange(6))

@@ -44,7 +44,8 @@ def lots(store, second, count=5):
 
 def test_any_quantile_has_its_interval_or_says_what_it_takes(tmp_path):
     results = simulated(tmp_path / "s", pad({"realizations": 400}), scattered(lambda _: 0.1))
-    rows = results.statistics(quantiles=[0.01, 0.001]).sel(metric="plateau_stress")
+    with pytest.warns(UserWarning, match=r"q0\.001 of .*too few values"):
+        rows = results.statistics(quantiles=[0.01, 0.001]).sel(metric="plateau_stress")
     values = np.sort(1 + 0.1 * SCORES[:400])
     enough, short = (rows.sel(statistic=name) for name in ("q0.01", "q0.001"))
     assert enough["estimate"] == pytest.approx(np.quantile(values, 0.01)) and enough["note"] == ""
@@ -194,6 +195,8 @@ def test_a_late_peak_is_warned_of(run, cli):
     assert table["first_instability_load"].tolist() == pytest.approx(peaks)
     assert (table["limit_load"] - table["first_instability_load"]).mean() > 0.1
     assert table["band_count"].between(1, 6).all()
+    with pytest.warns(UserWarning, match="the threshold of the fall matters"):
+        results.statistics()
     assert "warning: the threshold of the fall matters" in cli("stats", "store.zarr")[2]
     assert "threshold" not in cli("stats", "store.zarr", "--drop-threshold", "0.0005")[2]
 
@@ -246,7 +249,6 @@ def test_the_dataset_is_read_while_every_worker_is_busy(client, swept):
         finally:
             Event("analysis-release").set()
             default.gather(busy)
-    assert crushband.open(swept).dataset["force"].chunks
 
 
 def test_a_meshed_part_is_no_cylinder(tmp_path):

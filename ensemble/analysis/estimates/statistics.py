@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ensemble.analysis.estimates.limit_loads import OF_THE_LIMIT_LOAD, threshold_note
+from ensemble.analysis.estimates.limit_loads import OF_THE_LIMIT_LOAD, THRESHOLD, threshold_note
 from ensemble.analysis.samples import Sample
 from ensemble.campaign.case import Case, show
+from ensemble.notes import Note, Severity
 from uq import contrasts, intervals, metrics
 from uq.errors import InputError, require_choice
 from uq.intervals import Estimate
@@ -29,6 +30,7 @@ PAST_THE_END = {
     "impact_strain": "a specimen that bottoms out counts as fully crushed",
 }
 IF_FAILED = ("low_if_failed", "high_if_failed")
+_TOO_FEW = "too few values"
 _QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _CONTENTS = {"b_basis": 0.90, "a_basis": 0.99}
 ESTIMATORS: Mapping[str, Estimator] = {
@@ -189,7 +191,7 @@ def _too_few(row: Row, share: float, level: float, per_draw: int) -> str:
     needed = per_draw * intervals.quantile_size(share, level)
     if not 0 < row["n"] < needed or math.isfinite(row["upper"] - row["lower"]):
         return ""
-    text = f"too few values: it takes {needed:,} to bound this quantile"
+    text = f"{_TOO_FEW}: it takes {needed:,} to bound this quantile"
     if row["n"] * min(share, 1 - share) < 1:
         text += (
             f", and the estimate is only about the {'lowest' if share < 0.5 else 'highest'} seen"
@@ -247,6 +249,19 @@ def summary_rows(
 ) -> list[Row]:
     wanted = list(dict.fromkeys([*ESTIMATORS, *quantiles]))
     return [row for s in samples for name in names for row in metric_rows(s, name, level, wanted)]
+
+
+def warnings_of(rows: Sequence[Row], quantiles: Sequence[str]) -> list[Note]:
+    """The notes that a reader of the estimates alone must not miss, each for its first row."""
+    first: dict[str, Note] = {}
+    for row in rows:
+        for note in row["note"].split("; "):
+            if note.startswith(THRESHOLD):
+                first.setdefault(THRESHOLD, Note(note, Severity.WARNING, f"case {row['case']}"))
+            elif note.startswith(_TOO_FEW) and row["statistic"] in quantiles:
+                subject = f"{row['statistic']} of {row['metric']} (n = {row['n']})"
+                first.setdefault(row["statistic"], Note(note, Severity.WARNING, subject))
+    return list(first.values())
 
 
 def exceedance_row(sample: Sample, metric: str, threshold: float, level: float) -> Row:
