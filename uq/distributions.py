@@ -1,6 +1,7 @@
 """The distributions that uncertain inputs can have, as chaospy objects."""
 
 import inspect
+import logging
 import math
 from collections.abc import Callable, Mapping
 from numbers import Real
@@ -12,8 +13,19 @@ Normalization = Literal["spatial_mean", "ensemble", "exact"]
 """How a lognormal field is brought to its mean and CV."""
 
 
+def import_chaospy() -> Any:
+    """It is slow to import, and would send the program's whole log, our notes too, to nowhere."""
+    # Its call of `logging.basicConfig` does nothing while the root logger has a handler.
+    logging.root.addHandler(placeholder := logging.NullHandler())
+    try:
+        import chaospy
+    finally:
+        logging.root.removeHandler(placeholder)
+    return chaospy
+
+
 def _families() -> dict[str, Callable[..., Any]]:
-    import chaospy  # slow to import, and only campaigns with uncertain inputs need it
+    chaospy = import_chaospy()
 
     def lognormal(mean: float, sd: float) -> Any:
         variance = math.log1p((sd / mean) ** 2)

@@ -226,19 +226,20 @@ def _from_file(source: ShapeFile) -> Geometry:
             f"{most:,}; coarsen it"
         )
     volumes = {as_foam_name(name): cells for name, cells in mesh.regions.items()}
-    is_one_body = len(source.foams) == 1 and len(volumes) < 2
-    if is_one_body:
-        regions = {source.foams[0]: np.arange(len(mesh.cells))}
-    else:
-        regions = named.assign(volumes, source.foams, len(mesh.cells)) if source.foams else {}
-    unused = [name for name in volumes if not named.spelling(name, regions)]
-    if unused and not is_one_body:
-        reason = (
-            ""
-            if regions
-            else f", so all of it is [material]: add [materials.{unused[0]}] for its own foam"
+    regions, count = {}, len(mesh.cells)
+    if len(source.foams) == 1 and all(len(cells) == count for cells in volumes.values()):
+        regions = {source.foams[0]: np.arange(count)}
+    elif source.foams:
+        regions = named.assign(volumes, source.foams, count)
+    if unused := [name for name in volumes if not named.spelling(name, regions)]:
+        advice = f", so all of it is [material]: add [materials.{unused[0]}] for its own foam"
+        if len(unused) > 1:
+            advice = (
+                ", so all of it is [material]: a [materials.NAME] for each gives it its own foam"
+            )
+        notes.append(
+            f"its named volumes are not used ({shortlist(unused)}){'' if regions else advice}"
         )
-        notes.append(f"its named volumes are not used ({shortlist(unused)}){reason}")
     arrays = mesh.points, mesh.cells, mesh.fields
     return Geometry(*arrays, tuple(notes), regions, mesh.surfaces, file_hash(source.path))
 

@@ -73,8 +73,9 @@ class OwnFunction:
         if not self.source.is_trusted:
             raise OwnCodeError(
                 f"{self.key}: {self.reference} is code from a store, which runs only if you trust "
-                "it; read it in the store's attribute `sources`, then add --trust, or in Python "
-                "use campaign.trusted()"
+                "it; read it in the store's attribute `sources`, then add --trust to replay or "
+                "accuracy, or use campaign.trusted(). Other commands never run it: for control "
+                "variates, run your campaign file with sampling.control_variates = true"
             )
         try:
             module = _module(self.file, self.source.text)

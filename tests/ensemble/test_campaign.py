@@ -10,7 +10,7 @@ from ensemble.campaign.files import CampaignWarning
 from ensemble.campaign.plan import make_plan
 from ensemble.running.runner import checked_plan
 from ensemble.specimen import Specimen
-from tests.support import DATA, saved, tiny
+from tests.support import DATA, saved, start, tiny
 
 TEXT = '# Schaum für Größe 2 µm\nseed = 3\n[heterogeneity]\ncv = "7%"\n'
 UNIFORM = '{ distribution = "uniform", lower = 0.1, upper = 0.2 }'
@@ -156,6 +156,14 @@ def test_numpy_values_are_plain_numbers():
         seed=np.int64(3), uncertain={"material.mu": law}, loading={"path": np.ones(1) / 2}
     )
     assert Campaign(**tomllib.loads(campaign.to_toml())).uncertain == {"material.mu": law}
+
+
+def test_notes_are_still_shown_after_a_distribution_is_read():
+    script = (
+        "from ensemble.notes import Note, emit; from uq.distributions import distribution;"
+        "distribution('x', dict(distribution='normal', mean=0, sd=1)); emit([Note('seen')])"
+    )
+    assert "note: seen" in start("-c", script).communicate()[1]
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):

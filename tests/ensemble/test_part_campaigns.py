@@ -1,5 +1,7 @@
 """Campaigns of several foams, tools and supports, from their keys to the store."""
 
+import io
+import logging
 import shutil
 import tomllib
 
@@ -177,7 +179,7 @@ def write_files(folder, tip=0.0):
     meshio.Mesh([*rim, [10, 25 + tip, 10]], [("triangle", faces)]).write(folder / "tool.stl")
 
 
-def test_a_part_and_its_tool_resume_and_replay_without_their_files(run, tmp_path):
+def test_a_part_and_its_tool_resume_and_replay_without_their_files(run, tmp_path, monkeypatch):
     write_files(tmp_path)
     files = {"specimen": None, "mesh.size": None, "mesh.file": "part.msh", "tool.file": "tool.stl"}
     files |= {"loading.kind": "tool", "loading.path": [1], "scatter.stress": 0.1}
@@ -194,15 +196,25 @@ def test_a_part_and_its_tool_resume_and_replay_without_their_files(run, tmp_path
         run(campaign)
     for file in ("part.msh", "tool.stl"):
         (tmp_path / file).unlink()
+    notes = io.StringIO()
+    monkeypatch.setattr(logging.getLogger("crushband"), "handlers", [logging.StreamHandler(notes)])
     results = run(campaign.with_settings({"realizations": 2}))
     assert (
         results.status()["finished"].tolist() == [2]
         and crushband.verify(tmp_path / "store.zarr").empty
     )
+    assert "part.msh is gone, so the store's copy is used" in notes.getvalue()
     again = replay(results, 0, 1)
     assert again.response.force == pytest.approx(again.stored_force) and again.stored_force[-1] > 0
     (stored,), (planned,) = contents_of(results).cases, quiet_plan(results.campaign).cases
     assert planned.geometry == stored.geometry and list(stored.foams) == ["firm", "soft"]
+
+
+def test_a_volume_with_no_foam_is_refused(tmp_path):
+    write_files(tmp_path)
+    one = {"specimen": None, "mesh.file": tmp_path / "part.msh", "materials.soft": None}
+    with pytest.raises(InputError, match=r"have no foam; add a table to \[materials\] for 'soft'"):
+        quiet_plan(pad(one))
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
