@@ -17,7 +17,7 @@ def card(
     campaign: Annotated[str, Argument(help="A campaign file.")],
     to: Annotated[str, Option(help="abaqus, calculix or lsdyna.")],
     out: Annotated[Path, Option(help="The card's file.")],
-    name: Annotated[str, Option(help="The material's name in the card.")] = "FOAM",
+    name: Annotated[str, Option(help="The material's name, or a prefix for several.")] = "FOAM",
     quantile: Annotated[
         float | None, Option(help="The foam at this quantile of plateau stress, as in 0.05.")
     ] = None,
@@ -59,7 +59,12 @@ def _print_outcome(found: "Card | Deck") -> None:
     from ensemble.notes import show
 
     rows = [
-        [row.state, f"{row.strain:.0%}", f"{row.rms:.1%}", f"{row.worst:+.1%}"]
+        [
+            f"{row.foam}: {row.state}" if "foam" in found.errors else row.state,
+            f"{row.strain:.0%}",
+            f"{row.rms:.1%}",
+            f"{row.worst:+.1%}",
+        ]
         for row in found.errors.itertuples()
     ]
     print(found.description, end="\n\n")

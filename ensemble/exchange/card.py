@@ -1,25 +1,29 @@
 """A campaign's material as a card for another solver, with its error against our law."""
 
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ensemble.analysis.estimates.part_fields import tested_strains
 from ensemble.analysis.wording import percent
 from ensemble.campaign.campaign import Campaign
 from ensemble.campaign.case import Case
 from ensemble.campaign.density import density_of, density_warnings
 from ensemble.campaign.files import expanded
-from ensemble.exchange.foam import Foam, foam_of, tested_strains
+from ensemble.exchange.foam import Foam, foam_of
 from ensemble.exchange.formats import text
 from ensemble.exchange.formats.abaqus import Abaqus
 from ensemble.exchange.formats.calculix import Calculix
 from ensemble.exchange.formats.lsdyna import LsDyna
 from ensemble.exchange.states import State, every_state
-from ensemble.exchange.which_foam import at_quantile, given_density, middle
+from ensemble.exchange.which_foam import Choice, chosen_foams, given_density
 from ensemble.notes import Note, Severity, as_notes
 from ensemble.outputs import write_text
 from uq.errors import InputError, require_choice
@@ -27,13 +31,17 @@ from uq.errors import InputError, require_choice
 FittedCard = Abaqus | Calculix | LsDyna
 SOLVERS: dict[str, type[FittedCard]] = {"abaqus": Abaqus, "calculix": Calculix, "lsdyna": LsDyna}
 WARNED_ERROR, REFUSED_ERROR = 0.1, 0.3
+_DEFAULT_NAME = "FOAM"
 _SEEN_DROP = 0.01
 _CRASH_RATE = 50.0  # per second: 2.5 m/s into 50 mm
 
 
 @dataclass(frozen=True)
 class Card:
-    """What `card` wrote. Strains and stresses are engineering ones, and compression is positive."""
+    """What `card` wrote. Strains and stresses are engineering ones, and compression is positive.
+
+    With several foams, `errors` and `curves` have a column `foam`.
+    """
 
     text: str
     description: str
@@ -53,7 +61,7 @@ def card(
     out: str | os.PathLike[str],
     *,
     to: str,
-    name: str = "FOAM",
+    name: str = _DEFAULT_NAME,
     quantile: float | None = None,
     mass_density: str | float | None = None,
     plot: str | os.PathLike[str] | None = None,
@@ -62,6 +70,7 @@ def card(
 
     `quantile` picks the foam at that quantile of plateau stress, over scatter and uncertainty.
     `mass_density` is such as "65kg/m3". `plot` is a file in which to draw the card over our law.
+    Each foam of [materials] is written under its own name.
     """
     require_choice("to", to, SOLVERS)
     word = text.plain_name(name)
@@ -73,36 +82,114 @@ def card(
         require_format(expanded(plot))
     campaign = campaign if isinstance(campaign, Campaign) else Campaign.from_toml(campaign)
     density = None if mass_density is None else given_density(mass_density, campaign.units)
-    chosen = middle(campaign) if quantile is None else at_quantile(campaign, quantile)
-    foam = foam_of(chosen.case)
-    foam = replace(foam, mass_density=density or foam.mass_density)
-    states = every_state(foam)
-    law = SOLVERS[to].fitted(foam)
-    errors = judged(law, states)
-
-    description = f"{campaign.name}: {chosen.description}{_conditions(chosen.case, foam)}"
-    notes = as_notes([*limits(law, states), *_left_out(chosen.case)], Severity.INFO)
+    choices = chosen_foams(campaign, quantile)
+    if density and len(choices) > 1 and all(foam_of(each.case).mass_density for each in choices):
+        raise InputError("mass_density: each foam has its own; change materials.NAME.density")
+    words = _names(word, name, [each.case.foam for each in choices])
+    fits = [_fit(campaign, each, SOLVERS[to], density, len(choices)) for each in choices]
+    written = _joined(fits, words)
     if word != name:
-        notes.append(Note(f"the material's name must be one plain word, so it is {word}"))
-    untested = list(_past_the_tests(campaign, chosen.case))
-    warnings = as_notes([*misfits(errors), *untested], Severity.WARNING)
-    heading = [
-        f"Written by crushband for {law.title}, from {description}.",
-        text.units_sentence(foam),
-    ]
-    heading += [*error_lines(errors), *(f"Note: {note}." for note in [*notes, *untested])]
-    lines = [*text.comments(law.comment, heading), *law.lines(word)]
-    if isinstance(law, Abaqus):
-        lines += law.alternative(word)
-    found = Card(
-        "\n".join(lines) + "\n", description, errors, _curves(law, states), notes, warnings
-    )
-    write_text(out, found.text, "ascii")
+        written.notes.append(Note(f"the material's name must be one plain word, so it is {word}"))
+    write_text(out, written.text, "ascii")
     if plot is not None:
         from ensemble.exchange.picture import draw
 
-        draw(law, states, expanded(plot))
-    return found
+        draw([(fit.label, fit.law, fit.states) for fit in fits], expanded(plot))
+    return written
+
+
+class _Fit(NamedTuple):
+    """One foam's card. Its `label` is its name if there are several."""
+
+    label: str
+    law: FittedCard
+    states: list[State]
+    errors: pd.DataFrame
+    description: str
+    notes: list[str]
+    untested: list[str]
+
+
+def _fit(
+    campaign: Campaign, chosen: Choice, solver: type[FittedCard], density: float | None, count: int
+) -> _Fit:
+    """Among several foams, `density` serves only those that have none."""
+    case, foam = chosen.case, foam_of(chosen.case)
+    notes = []
+    if density and not (count > 1 and foam.mass_density):
+        foam = replace(foam, mass_density=density)
+        notes += ["it has no density of its own, and takes that of mass_density"] * (count > 1)
+    with naming(case):
+        states = every_state(foam)
+        law = solver.fitted(foam)
+        errors = judged(law, states)
+    description = f"{campaign.name}: {chosen.description}{_conditions(case, foam)}"
+    notes += [*limits(law, states), *_left_out(case)]
+    untested = list(_past_the_tests(case.settings if case.foam else campaign, case))
+    return _Fit(case.foam if count > 1 else "", law, states, errors, description, notes, untested)
+
+
+@contextmanager
+def naming(foam: Case) -> Iterator[None]:
+    """An error about one of [materials] then names that foam's keys."""
+    try:
+        yield
+    except InputError as error:
+        if not foam.foam:
+            raise
+        message = re.sub(r"\bmaterial(?=[.:]\w|:)", lambda _: f"materials.{foam.foam}", str(error))
+        raise InputError(message) from None
+
+
+def _names(word: str, name: str, foams: list[str]) -> list[str]:
+    """Each of several foams goes by its own name, after `name` if one was given."""
+    if len(foams) == 1:
+        return [word]
+    return [f"{word}_{each}" if name != _DEFAULT_NAME else each for each in text.plain_names(foams)]
+
+
+def _joined(fits: list[_Fit], words: list[str]) -> Card:
+    lines: list[str] = []
+    for number, (fit, word) in enumerate(zip(fits, words, strict=True), 1):
+        law = fit.law
+        heading = [
+            f"Written by crushband for {law.title}, from {fit.description}.",
+            *([f"{word} is the foam {fit.label}."] if fit.label else []),
+            text.units_sentence(law.foam),
+            *error_lines(fit.errors),
+            *(f"Note: {note}." for note in [*fit.notes, *fit.untested]),
+        ]
+        lines += text.comments(law.comment, heading)
+        if isinstance(law, LsDyna):
+            lines += ["*KEYWORD"] * (number == 1) + law.lines(word, number)
+            lines += ["*END"] * (number == len(fits))
+        else:
+            lines += law.lines(word) + (law.alternative(word) if isinstance(law, Abaqus) else [])
+    named = zip(fits, words, strict=True)
+    return Card(
+        "\n".join(lines) + "\n",
+        "\n".join(f"{w}, from {f.description}" if f.label else f.description for f, w in named),
+        by_foam({fit.label: fit.errors for fit in fits}),
+        by_foam({fit.label: _curves(fit.law, fit.states) for fit in fits}),
+        as_notes(each_once({fit.label: fit.notes for fit in fits}), Severity.INFO),
+        as_notes(
+            each_once({fit.label: [*misfits(fit.errors), *fit.untested] for fit in fits}),
+            Severity.WARNING,
+        ),
+    )
+
+
+def by_foam(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """As one table, with a last column `foam` if there are several."""
+    named = [each.assign(foam=name) if len(tables) > 1 else each for name, each in tables.items()]
+    return pd.concat(named, ignore_index=True)
+
+
+def each_once(sentences: Mapping[str, Sequence[str]]) -> list[str]:
+    """What holds for every foam is said once, and the rest behind its foam's name."""
+    shared = set.intersection(*map(set, sentences.values()))
+    said = (s if s in shared else f"{name}: {s}" for name, each in sentences.items() for s in each)
+    return list(dict.fromkeys(said))
 
 
 def judged(law: FittedCard, states: Sequence[State]) -> pd.DataFrame:
@@ -194,7 +281,10 @@ def _past_the_tests(campaign: Campaign, case: Case) -> Iterator[str]:
     """Where our law goes past the tests behind it, as a run would say."""
     yield from density_warnings(campaign)
     if tests := case.settings.calibration:
-        yield from tests.warnings(case.settings.loading.kind, case.path, case.height, case.speed)
+        kind, path = case.settings.loading.kind, case.path
+        if case.has_tool:  # the card is judged in the tests' own states, and not under the tool
+            kind, path = tests.loadings[0], (0.0,)
+        yield from tests.warnings(kind, path, case.thickness, case.speed)
 
 
 def _curves(law: FittedCard, states: Sequence[State]) -> pd.DataFrame:

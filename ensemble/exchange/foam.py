@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ensemble.analysis.estimates.part_fields import known_strain, tested_strains
 from ensemble.campaign.case import Case
 from ensemble.campaign.density import mass_density
 from ensemble.campaign.sections import UnitsSection
@@ -46,16 +47,19 @@ class Foam:
 
 
 def foam_of(case: Case) -> Foam:
-    """As far as the campaign's path or its tests go, whichever is the further."""
-    strains = np.array(case.path) / case.height
+    """As far as the campaign's path or its tests go, whichever is the further.
+
+    A part is strained unevenly, so its foams go as far as they are known.
+    """
+    strains = np.array(case.path) / case.thickness
     tested_reach, tested_pull = tested_strains(case)
     reach = max(strains.max(), tested_reach)
     pull = max(-strains.min(), tested_pull)
-    tests = case.settings.calibration
-    known = tested_reach if tests else math.inf
+    tests, known = case.settings.calibration, known_strain(case)
+    if (case.foam or case.has_tool) and math.isfinite(known):
+        reach = max(reach, known)
     if (table := case.material.skeleton) and not tests:
-        known = table[-1][0]  # past it lies only a straight line
-        reach = min(reach, known)
+        reach = min(reach, known)  # past it lies only a straight line
         pull = max(pull, min(-table[0][0], _TABLE_PULL))
     speed = case.speed or (1.0 if case.needs_a_clock else None)
     density, units = mass_density(case.settings), case.units
@@ -63,22 +67,11 @@ def foam_of(case: Case) -> Foam:
         case.material,
         float(np.clip(reach, *_REACHES)),
         float(np.clip(pull, *_PULLS)),
-        speed / case.height if speed else None,
+        speed / case.thickness if speed else None,
         units,
         density * consistent_density(units) if density and units else None,
         known=known,
         tested_rate=max(tests.strain_rates) if tests and tests.strain_rates else None,
-    )
-
-
-def tested_strains(case: Case) -> tuple[float, float]:
-    """How far the tests behind a calibration compressed and pulled, or 0."""
-    if (tests := case.settings.calibration) is None:
-        return 0.0, 0.0
-    pairs = list(zip(tests.loadings, tests.strains, strict=True))
-    return (
-        max((strain for kind, strain in pairs if kind != "tension"), default=0.0),
-        max((strain for kind, strain in pairs if kind == "tension"), default=0.0),
     )
 
 

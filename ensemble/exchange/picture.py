@@ -20,9 +20,11 @@ _STATIC_STEPS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(law: "FittedCard", states: Sequence[State], path: Path) -> None:
-    panels, units = canvas.panels(len(states)), law.foam.units
-    for ax, state in zip(panels, states, strict=True):
+def draw(cards: Sequence[tuple[str, "FittedCard", Sequence[State]]], path: Path) -> None:
+    """Each card comes with its foam's name, which is empty if there is only one."""
+    shown_states = [(foam, law, state) for foam, law, states in cards for state in states]
+    panels, units = canvas.panels(len(shown_states)), cards[0][1].foam.units
+    for ax, (foam, law, state) in zip(panels, shown_states, strict=True):
         stress, sign = law.stress(state), np.sign(state.strain[1])
         if state.strain[-1] == state.strain[-2]:
             shown = slice(state.start, None)
@@ -40,7 +42,8 @@ def draw(law: "FittedCard", states: Sequence[State], path: Path) -> None:
             ax.plot(across[shown], sign * values[shown], ":", **_STATIC_STEPS[name])
         ax.set(ylabel=f"Stress ({units.stress})" if units else "Stress")
         ax.set_ylim(1.2 * min(0, (sign * stress[shown]).min()), 1.05 * ax.get_ylim()[1])
-        ax.set_title(f"{capital(state.name)}: {state.rms_error(stress):.1%} rms off")
+        title = canvas.literal(f"{foam}, {state.name}" if foam else capital(state.name))
+        ax.set_title(f"{title}: {state.rms_error(stress):.1%} rms off")
         canvas.tidy(ax)
     panels[0].legend(frameon=False)
     canvas.save(panels[0], path)

@@ -2,12 +2,13 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ensemble.analysis import wording
-from ensemble.campaign import geometry, plan
+from ensemble.campaign import keys, plan
 from ensemble.campaign.campaign import Campaign, fixed, sweep_points
 from ensemble.campaign.case import Case, show
 from ensemble.campaign.checks import check_case
@@ -19,7 +20,10 @@ from ensemble.specimen import Specimen
 from uq import intervals, sampling
 from uq.errors import InputError, require_share
 
-_OF_NO_EFFECT = ("heterogeneity.", "grading.", "solver.", "mesh.size", "mesh.kind", "seed")
+_OF_NO_EFFECT = (
+    *("heterogeneity.", "grading.", "solver.", "mesh.size", "mesh.kind", "seed"),
+    *("tool.", "support."),
+)
 _OF_THE_MATERIAL = ("material.", "family.")
 _FEWEST_DRAWS, _DRAWS_IN_THE_TAIL, _RAREST = 400, 20, 0.005
 _CANDIDATES = 15
@@ -32,21 +36,42 @@ class Choice(NamedTuple):
 
 def only_case(campaign: Campaign) -> Case:
     for key, values in campaign.sweep.items():
-        if len(values) > 1 and not key.startswith(_OF_NO_EFFECT):
+        if len(values) > 1 and not keys.ordinary(key).startswith(_OF_NO_EFFECT):
             raise InputError(
                 f"sweep.{key}: has {len(values)} values, and a card is for one foam; choose, as "
                 f"in --set {key}={show(values[0]) if np.ndim(values[0]) == 0 else 'VALUE'}"
             )
-    point = sweep_points(campaign)[0]
-    settings = fixed(campaign, point)
-    case = Case(point, settings, geometry.build(geometry.recipe(settings)))
+    case = plan.make_case(campaign, sweep_points(campaign)[0])
     check_case(case)
     return case
 
 
-def middle(campaign: Campaign) -> Choice:
-    """The foam of [material]. A key with a distribution takes its median."""
-    case, half = only_case(campaign), np.array([0.5])
+def chosen_foams(campaign: Campaign, quantile: float | None) -> list[Choice]:
+    """One for each foam. At a quantile, a foam that never varies is still the middle one."""
+    case = only_case(campaign)
+    names = list(case.foams) or [""]
+    if quantile is None:
+        return [_middle(campaign, case, name) for name in names]
+    require_share("quantile", quantile)
+    if min(quantile, 1 - quantile) < _RAREST - 1e-12:
+        raise InputError(f"quantile: {quantile:g} is too rare; give {_RAREST} to {1 - _RAREST}")
+    if not (varied := [name for name in names if _varies(campaign, case, name)]):
+        raise InputError(
+            "quantile: every specimen of this campaign has the same material, and "
+            "[heterogeneity] varies it only from place to place; add [scatter] or [uncertain], or "
+            "calibrate to several specimens"
+        )
+    return [
+        _at_quantile(campaign, case, name, quantile)
+        if name in varied
+        else _middle(campaign, case, name)
+        for name in names
+    ]
+
+
+def _middle(campaign: Campaign, case: Case, foam: str) -> Choice:
+    """The foam as it is written. A key with a distribution takes its median."""
+    half = np.array([0.5])
     medians = {
         key: float(sampling.quantiles(law, half)[0])
         for key, law in plan.distributions(campaign).items()
@@ -54,21 +79,19 @@ def middle(campaign: Campaign) -> Choice:
     description = "the middle foam, with no scatter"
     if medians:
         description += ", and the median of each uncertain key"
-    return Choice(_with(case, medians), description)
+    case = _with(case, medians)
+    return Choice(case.foams.get(foam, case), description)
 
 
-def at_quantile(campaign: Campaign, share: float) -> Choice:
+def _at_quantile(campaign: Campaign, part: Case, foam: str, share: float) -> Choice:
     """Of the campaign's own draws, the most typical near that plateau stress, scaled to meet it."""
-    require_share("quantile", share)
-    if (tail := min(share, 1 - share)) < _RAREST - 1e-12:
-        raise InputError(f"quantile: {share:g} is too rare; give {_RAREST} to {1 - _RAREST}")
-    case = only_case(campaign)
-    _require_variety(campaign, case)
-    count = max(_FEWEST_DRAWS, math.ceil(_DRAWS_IN_THE_TAIL / tail))
-    drawn = [
-        Specimen(case, index, plan.independent_inputs(campaign, case, index)).drawn
+    case = part.foams.get(foam, part)
+    count = max(_FEWEST_DRAWS, math.ceil(_DRAWS_IN_THE_TAIL / min(share, 1 - share)))
+    specimens = (
+        Specimen(part, index, plan.independent_inputs(campaign, part, index))
         for index in range(count)
-    ]
+    )
+    drawn = [each.foams.get(foam, each).drawn for each in specimens]
     is_confined = case.settings.loading.kind == states.CONFINED
     kind = states.CONFINED if is_confined else states.FREE
     strain = np.linspace(0, foam_of(case).reach, 41)
@@ -110,16 +133,14 @@ def given_density(given: str | float, units: UnitsSection | None) -> float:
     return value * KILOGRAMS_PER_CUBIC_METRE[unit] * consistent_density(units)
 
 
-def _require_variety(campaign: Campaign, case: Case) -> None:
-    keys = [*campaign.uncertain, *case.settings.samples]
-    has_scatter = any(spread for _, spread in case.settings.scatter or ())
-    if not has_scatter and not any(key.startswith((*_OF_THE_MATERIAL, "scatter.")) for key in keys):
-        raise InputError(
-            "quantile: every specimen of this campaign has the same material, and "
-            "[heterogeneity] varies it only from place to place; add [scatter] or [uncertain], or "
-            "calibrate to several specimens"
-        )
+def _varies(campaign: Campaign, part: Case, foam: str) -> bool:
+    settings = part.foams.get(foam, part).settings
+    drawn = [keys.ordinary(key) for key in campaign.uncertain if keys.foam_of(key) in ("", foam)]
+    varied = (
+        key.startswith((*_OF_THE_MATERIAL, "scatter.")) for key in [*drawn, *settings.samples]
+    )
+    return any(spread for _, spread in settings.scatter or ()) or any(varied)
 
 
 def _with(case: Case, values: dict[str, float]) -> Case:
-    return Case(case.values, fixed(case.settings, values), case.geometry)
+    return replace(case, settings=fixed(case.settings, values))

@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from scipy.spatial import ConvexHull
 
 from ensemble.campaign.geometry import Geometry
@@ -27,11 +29,16 @@ def project(points: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def cut_surface(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    """The outward faces left when the quarter nearest the eye is taken out, and their cells."""
+def cut_surface(
+    geometry: Geometry, at: tuple[float, ...] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The outward faces left when the quarter nearest the eye is taken out, and their cells.
+
+    The quarter starts `at` a point, or at the middle.
+    """
     points, cells = geometry.points, outward_cells(geometry.points, geometry.cells)
     # With an odd number of divisions the middle layer goes whole, and not in splinters.
-    middle = (points.min(axis=0) + points.max(axis=0)) / 2 + 1e-6 * geometry.height
+    middle = np.array(at or (points.min(axis=0) + points.max(axis=0)) / 2) + 1e-6 * geometry.height
     is_near = (points[cells].max(axis=1) > middle)[:, [0, 2]].all(axis=1)
     kept = np.flatnonzero(~is_near | is_near.all())
     faces = cells[kept][:, _FACES].reshape(-1, 3)
@@ -64,6 +71,16 @@ def draw(
         rasterized=True,
     )
     ax.add_collection(faces)
+
+
+def draw_silhouette(ax: Axes, triangles: np.ndarray) -> None:
+    """The union of flat triangles as tinted glass, through which the part shows."""
+    is_clockwise = np.linalg.det(triangles[:, 1:] - triangles[:, :1]) < 0
+    alike = np.where(is_clockwise[:, None, None], triangles[:, ::-1], triangles)
+    glass = PathPatch(Path.make_compound_path_from_polys(alike), color="#33415c", alpha=0.25)
+    glass.set(linewidth=0, rasterized=True)
+    ax.add_artist(glass)  # `add_patch` would find the limits one segment at a time
+    ax.update_datalim(alike.reshape(-1, 2))
 
 
 def _normals(triangles: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ensemble.campaign.case import Case
+from ensemble.campaign.foams import is_of_a_foam
+from ensemble.campaign.keys import of_foam
 from ensemble.store.reading.reader import Contents
 from uq.unknowns import row_of
 
@@ -15,11 +17,15 @@ def draw_columns(case: Case, realizations: np.ndarray) -> dict[str, np.ndarray]:
     A whole table, such as a skeleton, fits in no cell, and is known by `sample_row` alone.
     """
     columns = {}
-    for key, column in case.settings.samples.items():
-        rows = np.array([row_of(index) % len(column) for index in realizations.tolist()], int)
-        columns["sample_row"] = rows
-        if all(np.ndim(value) == 0 for value in column):
-            columns[key] = np.array(column)[rows]
+    draws = np.array([row_of(index) for index in realizations.tolist()], int)
+    for owner in (case, *case.foams.values()):
+        for key, column in owner.settings.samples.items():
+            if case.foams and is_of_a_foam(key) != bool(owner.foam):
+                continue
+            rows = draws % len(column)
+            columns[f"materials.{owner.foam}.sample_row" if owner.foam else "sample_row"] = rows
+            if all(np.ndim(value) == 0 for value in column):
+                columns[of_foam(owner.foam, key) if owner.foam else key] = np.array(column)[rows]
     if _is_antithetic(case):
         columns["pair"] = realizations // 2
     return columns
@@ -43,6 +49,5 @@ def split_notes(contents: Contents) -> Iterator[str]:
 
 
 def _is_antithetic(case: Case) -> bool:
-    settings = case.settings
-    keys = [*settings.samples, *settings.uncertain]
-    return bool(settings.scatter) or any(key.startswith("scatter.") for key in keys)
+    drawn = [key for f in case.each_foam for key in (*f.settings.samples, *f.settings.uncertain)]
+    return case.has_scatter or any("scatter." in key for key in drawn)

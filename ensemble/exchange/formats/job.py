@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ensemble.campaign.case import Case
 from ensemble.exchange.formats.inp import data_lines
 from fem.discrete.space import UP, Space
 from fem.rigs.rig import Rig
@@ -20,13 +19,17 @@ def mesh_lines(space: Space) -> Iterator[str]:
     yield "*NODE, NSET=NALL"
     for number, place in enumerate(space.nodes.T, start=1):
         yield from data_lines([number, *place])
+    yield f"*ELEMENT, TYPE={_ELEMENTS[space.dimensions]}, ELSET=EALL"
+    for number, nodes in enumerate(upright_elements(space) + 1, start=1):
+        yield from data_lines([number, *nodes], per_line=16)
+
+
+def upright_elements(space: Space) -> np.ndarray:
+    """Each element's nodes, in the order that gives a positive volume."""
     elements = space.element_nodes.T
     corners = space.nodes.T[elements[:, : space.dimensions + 1]]
     is_inverted = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
-    elements = np.where(is_inverted[:, None], elements[:, _MIRRORED[space.dimensions]], elements)
-    yield f"*ELEMENT, TYPE={_ELEMENTS[space.dimensions]}, ELSET=EALL"
-    for number, nodes in enumerate(elements + 1, start=1):
-        yield from data_lines([number, *nodes], per_line=16)
+    return np.where(is_inverted[:, None], elements[:, _MIRRORED[space.dimensions]], elements)
 
 
 def set_lines(kind: str, name: str, members: np.ndarray) -> list[str]:
@@ -51,19 +54,16 @@ def support_lines(rig: Rig) -> Iterator[str]:
     yield from (f"HELD_{'XYZ'[axis]}, {axis + 1}, {axis + 1}" for axis in axes)
 
 
-def clock(case: Case) -> np.ndarray:
-    """The job's time at each station: seconds, or with no speed the distance travelled."""
-    travel = np.cumsum(np.abs(np.diff(case.stations, prepend=0)))
-    return travel if np.isnan(case.times).any() else case.times
-
-
-def steps_of(case: Case, procedure: str, outputs: Sequence[str]) -> Iterator[str]:
+def steps_of(
+    stations: np.ndarray, time: np.ndarray, height: float, procedure: str, outputs: Sequence[str]
+) -> Iterator[str]:
     """A step for each move and each hold."""
-    stations, time = case.stations, clock(case)
+    is_later = np.diff(time, prepend=-np.inf) > 0  # stations past `max_force` take no time
+    stations, time = stations[is_later], time[is_later]
     turns = np.flatnonzero(np.diff(np.sign(np.diff(stations)))) + 1
     ends = [*turns, len(stations) - 1]
     for start, end in zip([0, *ends], ends, strict=False):
-        travel = abs(stations[end] - stations[start]) / case.height
+        travel = abs(stations[end] - stations[start]) / height
         increments = max(int(np.ceil(travel / _LARGEST_STEP - 1e-9)), 10)
         yield from step_lines(
             procedure, time[end] - time[start], increments, stations[end], outputs

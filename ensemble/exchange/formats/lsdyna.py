@@ -20,7 +20,6 @@ _STRAINS = np.append(np.arange(50) / 1000, np.arange(10, 199) / 200)
 _RESAMPLED_POINTS = 991
 """LS-DYNA samples a curve again at even steps. Its default of 100 would cut the knee."""
 _DEEP = 0.9
-_ID = 1
 _DAMPING = 0.05  # the least that is recommended
 _NO_CUT_OFF = 1e20
 _LEAST_HU = 0.001
@@ -63,17 +62,22 @@ class LsDyna:
         rule = (self._hu, material.unloading_shape)
         return stress * factors(energy, state.time, *rule, ())
 
-    def lines(self, name: str) -> list[str]:
+    def lines(self, name: str, number: int = 1) -> list[str]:
+        """The material and its curve, which both have this number."""
         material = self.foam.material
-        first = {"MID": _ID, "RO": self.foam.mass_density or 0.0, "E": self.modulus, "LCID": _ID}
+        first = {
+            "MID": number,
+            "RO": self.foam.mass_density or 0.0,
+            "E": self.modulus,
+            "LCID": number,
+        }
         first |= {"TC": _NO_CUT_OFF, "HU": self._hu, "BETA": 0.0}
         second = {"SHAPE": float(material.unloading_shape), "FAIL": 0.0, "BVFLAG": 0.0}
         # Any other KCON replaces the curve's steepest slope in the time step too.
         second |= {"ED": 0.0, "BETA1": 0.0, "KCON": 0.0, "REF": 0.0}
-        curve = {"LCID": _ID, "SIDR": 0, "SFA": 1.0, "SFO": 1.0, "OFFA": 0.0, "OFFO": 0.0}
+        curve = {"LCID": number, "SIDR": 0, "SFA": 1.0, "SFO": 1.0, "OFFA": 0.0, "OFFO": 0.0}
         points = zip(_STRAINS, self.curve, strict=True)
         return [
-            "*KEYWORD",
             "*MAT_LOW_DENSITY_FOAM_TITLE",
             name,
             *_row(first | {"DAMP": _DAMPING}),
@@ -83,7 +87,6 @@ class LsDyna:
             *_row(curve | {"DATTYP": 0, "LCINT": _RESAMPLED_POINTS}),
             f"${'STRAIN':>19}{'STRESS':>20}",
             *(f"{strain:20.4f}{stress + 0.0:20.8E}" for strain, stress in points),
-            "*END",
         ]
 
     @property

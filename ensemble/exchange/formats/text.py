@@ -3,7 +3,7 @@
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ensemble.exchange.foam import Foam, consistent_density
 from uq.errors import InputError
@@ -32,6 +32,14 @@ def plain_name(name: str) -> str:
     if not word.strip("_"):
         raise InputError(f"name: {name!r} has no Latin letter or digit; give one such as FOAM")
     return (word if word[0].isalpha() else f"FOAM_{word}")[:_LONGEST_NAME]
+
+
+def plain_names(names: Sequence[str]) -> list[str]:
+    """A word in capitals for each name. Where they would be lost or alike, they are numbered."""
+    words = ["_".join(re.findall(r"[A-Z0-9]+", _ascii(name).upper()))[:30] for name in names]
+    if len({word for word in words if word[:1].isalpha()}) == len(words):
+        return words
+    return [f"FOAM{number}_{word}".rstrip("_") for number, word in enumerate(words, 1)]
 
 
 def units_sentence(foam: Foam) -> str:
