@@ -23,9 +23,8 @@ def advised(refusal):
 def test_a_fold_is_met_with_a_setting_that_the_fit_takes(tmp_path, client):
     strain = np.linspace(0, 0.8, 161)
     level = 0.4 * (np.tanh(strain / 0.03) + 0.05 * strain)
-    store = lab(tmp_path, "level", strain, level, height="30mm", area="400mm2")
-    # Without the viscosity, so level a plateau folds.
-    settings = COARSE | {"material.shear_viscosity": 0, "material.nonlocal_length": 7}
+    store = lab(tmp_path, "level", strain, level, height="60mm", area="400mm2")
+    settings = COARSE | {"heterogeneity.cv": 0.1}  # so slender a column sways, and then folds
     options = {"out": tmp_path / "fit", "client": client, "progress": False}
     with pytest.raises(crushband.InputError, match="no contact there") as refusal:
         crushband.calibrate(store, settings=settings, **options)

@@ -1,6 +1,7 @@
 """What a user must hear about a calibration: before it starts, and once it is confirmed."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -44,11 +45,9 @@ def _stop_by(strain: float) -> str:
 
 def failure_in_a_fit(message: str, reached: float) -> str:
     """The solver's message, with advice that `calibrate` takes: its path comes from the tests."""
-    what, _, advice = message.rpartition(": ")
-    if what and "loading.path" in advice:
-        message = what
+    message = re.sub(r": [^:;]*loading\.path[^:;]*", "", message)
     if stop := _stop_by(_SHORT_OF_A_FAILURE * reached):
-        return f"{message}; {stop} ends the fit before that"
+        return f"{message}; {stop} ends the fit before the failure"
     return message
 
 
