@@ -1,6 +1,6 @@
 """How often the interval of `accuracy`, from 16 specimens, holds the mean change of many.
 
-python benchmarks/accuracy_coverage.py FOLDER [--specimens 200] [--workers 2]
+python benchmarks/accuracy_coverage.py FOLDER [--specimens 100] [--workers 2]
 """
 
 import argparse
@@ -40,7 +40,7 @@ def coverage(changes: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--specimens", type=int, default=200)
+    parser.add_argument("--specimens", type=int, default=100)
     parser.add_argument("--workers", type=int, default=2)
     given = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -75,15 +75,24 @@ def _dry_run(
     campaign: "crushband.Campaign", store: str, where: "Resources", plot: Path | None
 ) -> None:
     from ensemble.running import cost, runner
+    from ensemble.store.location import Location
+    from ensemble.store.resuming import as_resumed
 
     if plot:
         from ensemble.plots import canvas
 
         canvas.require_format(plot)
-    plan, queue = runner.checked_plan(campaign), where.queue
+    # A store on this machine has the meshes of its CAD files, and the physics that it resumes with.
+    resumed = as_resumed(campaign, Location(store)) if Path(store).is_dir() else campaign
+    plan, queue = runner.checked_plan(resumed), where.queue
     table = cost.costs(plan, where.bytes_per_worker)
     print_frame(table)
     print(cost.total(table, queue.jobs * queue.cores if queue else where.workers))
+    if plot:
+        from ensemble.plots.part import draw_setup
+
+        draw_setup(plan.cases, plot)
+        tell(f"wrote {plot}")
     if queue:
         queue.check_memory(cost.least_memory(plan))
         print(f"\n{queue.jobs} jobs of:\n{queue.script(campaign.name)}")

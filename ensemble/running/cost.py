@@ -9,7 +9,8 @@ from ensemble.campaign.campaign_warnings import can_localize
 from ensemble.campaign.case import Case
 from ensemble.campaign.plan import Plan
 from ensemble.running.cluster.clients import default_workers
-from fem.nonlinear.choice import choose, peak_bytes
+from fem.material.constants import FIELD_PARAMETERS
+from fem.nonlinear.choice import choose, most_locking, peak_bytes
 from fem.nonlinear.settings import SHORT_STEP
 
 _UNKNOWNS = {2: 9_539, 3: 15_468}
@@ -21,6 +22,7 @@ _STEP_COSTS = {
 """By dimensions: the seconds of a step with `_UNKNOWNS`, and their growth as a power of size."""
 _MEDIUM_FACTOR = 4
 _SMOOTH_FACTOR = 0.2  # a foam that cannot snap takes long steps, and few new tangents
+_CONTACT_SECONDS = 4.5e-6  # for each unknown and short step, since contact solves each step again
 
 
 def peak_memory(plan: Plan, allowed: float = math.inf) -> float:
@@ -34,7 +36,7 @@ def least_memory(plan: Plan) -> float:
 
 def costs(plan: Plan, allowed: float = math.inf) -> pd.DataFrame:
     """One row per case, for all of its realizations on one core with `allowed` bytes."""
-    count = plan.campaign.realizations
+    count = int(plan.is_chosen.sum())
     rows = [
         case.values
         | {
@@ -76,7 +78,8 @@ def _solver(case: Case, allowed: float) -> str:
     asked = case.settings.solver.linear
     if asked != "auto":
         return asked
-    return choose(case.material, _unknowns(case), case.geometry.dimensions, allowed)
+    material = most_locking(foam.material for foam in case.each_foam)
+    return choose(material, _unknowns(case), case.geometry.dimensions, allowed)
 
 
 def _seconds(case: Case, allowed: float) -> float:
@@ -88,6 +91,8 @@ def _seconds(case: Case, allowed: float) -> float:
     per_step = seconds * (case.geometry.unknowns / _UNKNOWNS[n]) ** growth
     if case.has_medium:
         per_step *= _MEDIUM_FACTOR
+    elif case.has_tool or case.has_rough_platens:
+        per_step = max(per_step, _CONTACT_SECONDS * case.geometry.unknowns)
     elif not (case.radius or can_localize(case)):
         per_step *= _SMOOTH_FACTOR
     steps = np.ceil(np.abs(np.diff(case.stations)) / longest - 1e-6).clip(1).sum()  # holds too
@@ -96,7 +101,9 @@ def _seconds(case: Case, allowed: float) -> float:
 
 def _disk(case: Case) -> float:
     geometry, snapshots = case.geometry, len(case.snapshot_steps)
-    vertices = len(geometry.points)
-    snapshot = (geometry.dimensions + 1) * vertices + len(geometry.cells)
-    fields = 4 * vertices if snapshots else 0
-    return 4 * (fields + snapshots * snapshot) + 16 * len(case.stations)
+    vertices, cells = len(geometry.points), len(geometry.cells)
+    # The displacement, J̃ and the pressure; and J, with six components of stress and of strain.
+    snapshot = (geometry.dimensions + 2) * vertices + 13 * cells
+    fields = len(FIELD_PARAMETERS) * vertices * (1 + len(case.foams)) if snapshots else 0
+    of_a_tool = cells + 3 * len(case.stations) if case.has_tool else 0
+    return 4 * (fields + snapshots * snapshot + of_a_tool) + 16 * len(case.stations)
