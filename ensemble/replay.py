@@ -10,6 +10,7 @@ from ensemble.campaign.plan import draw_inputs, uncertain_keys
 from ensemble.export import save_series
 from ensemble.specimen import Specimen
 from ensemble.store.layout import PENDING
+from ensemble.stored_fields import as_drawn
 from ensemble.threads import one_blas_thread
 from fem.nonlinear.solve import Response
 from uq.errors import InputError
@@ -29,7 +30,9 @@ class Replay:
         return ", ".join(filter(None, parts))
 
     def save(self, path: Path) -> None:
-        save_series(path, self.specimen.case, self.specimen.fields, self.response.snapshots)
+        specimen, response = self.specimen, self.response
+        own_path = response.displacement, response.time
+        save_series(path, as_drawn(specimen), specimen.fields, response.snapshots, own_path)
 
 
 def stored_specimen(results: Results, case: int, index: int, trust: bool = False) -> Specimen:

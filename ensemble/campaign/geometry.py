@@ -1,12 +1,11 @@
 """A case's mesh as plain arrays, which travel to workers and into the store."""
 
 import hashlib
-import importlib
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -189,10 +188,3 @@ class ToolSurface:
     @cached_property
     def digest(self) -> str:
         return _digest([self.vertices, self.triangles], ())
-
-
-def __getattr__(name: str) -> Any:
-    """For callers that have yet to move to `plan.make_case`."""
-    if name not in ("build", "recipe"):
-        raise AttributeError(name)
-    return getattr(importlib.import_module("ensemble.campaign.meshing"), name)

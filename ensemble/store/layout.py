@@ -72,7 +72,6 @@ RESULTS = {
     "energy_shares": _per_realization("state", "f4", "share of the energy in each state", 3),
     "viscous_share": _per_realization("", "f4", "share of the work that shear viscosity took", 4),
     "band_count": _per_realization("", "f4", "most crush bands at once on the first loading", 4),
-    "cpu_time": _per_realization("", "f4", "seconds of processor time", 4),
     "cell_stress": _per_realization("snapshot triangle component", "f4", "Cauchy stress", 4),
     "cell_strain": _per_realization("snapshot triangle component", "f4", "strain U - I", 4),
     "contact_pressure": _per_realization("snapshot vertex", "f4", "of the tool or indenter", 4),
@@ -143,7 +142,9 @@ MEASURED_CASES = {
 
 @dataclass
 class Record:
-    """One finished realization. `values` has an entry for each of `RESULTS` that it can fill."""
+    """One finished realization. `values` has an entry for each of `RESULTS` that it can fill,
+    and for `cpu_time`.
+    """
 
     case: int
     index: int

@@ -167,12 +167,11 @@ def test_a_store_of_format_version_4_opens_and_takes_more(tmp_path):
     store = shutil.copytree(DATA / "format-4.zarr", tmp_path / "store.zarr")
     extend(store, crushband.open(store).campaign.with_settings({"realizations": 3}))
     expected = np.loadtxt(DATA / "format-4-force.csv", delimiter=",")
-    unkept = {"cpu_time", "inputs"}  # left out of the dataset, and nothing is drawn
     for each in (DATA / "format-4.zarr", store):
         contents = Contents(Location(each))
         data = contents.dataset.isel(realization=[0, 1]).load()
         assert data["force"].values.reshape(4, -1) == pytest.approx(expected, abs=1e-7)
-        assert all(data[name].notnull().any() for name in RESULTS.keys() - unkept)
+        assert all(data[name].notnull().any() for name in RESULTS.keys() - {"inputs"})
         assert contents.metric_values("early", 1, [0, 1]) == pytest.approx(expected[2:, 1])
         assert list(contents.cases[0].foams) == ["firm", "soft"] and crushband.verify(each).empty
 

@@ -1,4 +1,4 @@
-"""Values by specimen index that can be computed again: cheap curves, and users' metrics.
+"""Values by specimen index that no curve depends on: cheap curves, users' metrics and CPU times.
 
 Each kind is kept under the name of the code that gave it, so new code never meets old values. They
 need no lock, since a lost race costs only time.
@@ -29,7 +29,10 @@ class ByIndex(NamedTuple):
             try:
                 values |= self._unpacked(location, file)
             except archives.Unusable as problem:
-                warn(f"{file} {problem}, so what it held is computed again", location.name)
+                warn(
+                    f"{file} {problem}, so what it held is left out, or computed again",
+                    location.name,
+                )
         return values
 
     def keep(self, location: Location, case: int, code: str, values: Mapping[int, Any]) -> None:
@@ -59,3 +62,6 @@ class ByIndex(NamedTuple):
 
 
 METRIC_VALUES = ByIndex("metrics", "value")
+CPU_TIMES = ByIndex("cpu", "seconds")
+"""No array, so that two runs of a campaign still give arrays that differ only in `wall_time`."""
+SOLVE = "solve"

@@ -15,7 +15,7 @@ from ensemble.campaign.plan import uncertain_keys
 from ensemble.store import layout
 from ensemble.store.damage import MISSING, Damage, DamagedStore, explain
 from ensemble.store.files import archives, metadata
-from ensemble.store.files.by_index import METRIC_VALUES
+from ensemble.store.files.by_index import CPU_TIMES, METRIC_VALUES
 from ensemble.store.files.cheap_cache import CHEAP_CURVES
 from ensemble.store.location import Location
 from ensemble.store.reading import format_1
@@ -111,7 +111,7 @@ class Inspection:
     def _archives(self, sizes: dict[str, int], trusted: set[str]) -> Iterator[Damage]:
         places = {file: (case, (row,)) for (case, row), file in self.specimen_files.items()}
         metrics = METRIC_VALUES.files(sizes)
-        for file in [*places, *CHEAP_CURVES.files(sizes), *metrics]:
+        for file in [*places, *CHEAP_CURVES.files(sizes), *CPU_TIMES.files(sizes), *metrics]:
             try:
                 if file not in trusted:
                     archives.unpack(self.location, file)

@@ -13,7 +13,7 @@ from ensemble.campaign.case import Case
 from ensemble.store import layout, measured
 from ensemble.store.damage import Damage, DamagedStore, explain, warn
 from ensemble.store.files import archives, metadata
-from ensemble.store.files.by_index import METRIC_VALUES
+from ensemble.store.files.by_index import CPU_TIMES, METRIC_VALUES, SOLVE
 from ensemble.store.files.cheap_cache import CHEAP_CURVES
 from ensemble.store.location import Location
 from ensemble.store.reading.inspection import Inspection, surveyed
@@ -21,7 +21,6 @@ from ensemble.store.resuming import NO_SHEAR_VISCOSITY, shapes_of
 from fem.nonlinear.settings import STATES
 
 _PRIVATE = ("coordinates", "cases", "specimens", "metrics")
-_UNLISTED = ("checksums", "cpu_time")
 _RENAMED_FOR_CASE_BY = {name for name, each in layout.MEASURED_RESULTS.items() if each.since > 2}
 """Variables that leave their name to a --case-by, which had it first."""
 
@@ -141,6 +140,9 @@ class Contents:
         rows, steps = np.asarray(rows, int), len(self.cases[case].stations)
         if self.is_measured and name in self._stored:
             return self._stored[name].values[case, rows]
+        if name == "cpu_time":
+            seconds = CPU_TIMES.read(self.location, case, SOLVE)
+            return np.array([seconds.get(row, np.nan) for row in rows.tolist()], float)
         if name not in self._metadata.results:
             variable = (layout.MEASURED_RESULTS | layout.RESULTS)[name]
             sizes = {"step": steps, "state": len(STATES), "component": len(layout.COMPONENTS)}
@@ -228,7 +230,7 @@ def _as_dataset(inspection: Inspection) -> xr.Dataset:
     described, variables = inspection.metadata, {}
     for name, array in described.arrays.items():
         values: Any
-        if name in _UNLISTED:
+        if name == "checksums":
             continue
         if name == "status":
             values = inspection.rows.status

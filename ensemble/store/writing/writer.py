@@ -21,7 +21,7 @@ from ensemble.store import layout
 from ensemble.store.compatibility import described_campaign, merged_cases, require_same_physics
 from ensemble.store.damage import Damage
 from ensemble.store.files import metadata, parts
-from ensemble.store.files.by_index import METRIC_VALUES
+from ensemble.store.files.by_index import CPU_TIMES, METRIC_VALUES, SOLVE
 from ensemble.store.files.cheap_cache import CHEAP_CURVES
 from ensemble.store.layout import Record
 from ensemble.store.location import Location
@@ -75,6 +75,8 @@ class Writer:
                     self._group.sync()
                 self._group.write_rows(case, group)
                 self.keep_cheap((case, record.cheap) for record in group if record.cheap)
+                seconds = {r.index: r.values["cpu_time"] for r in group if "cpu_time" in r.values}
+                CPU_TIMES.keep(self.location, case, SOLVE, seconds)
                 for name in self._metrics:
                     self.keep_metric(
                         case, name, {r.index: r.metrics[name] for r in group if r.metrics}
