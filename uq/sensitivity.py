@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uq.distributions import import_chaospy
+
 _MAX_DEGREE = 10
 _MAX_TERMS = 600
 _DRAWS = 1000
@@ -107,8 +109,7 @@ def _orthonormal(distribution: Any, values: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _recurrence(distribution: Any) -> tuple[float, float, np.ndarray, np.ndarray]:
     """In standard units, which keep chaospy's quadrature accurate where it has no closed form."""
-    import chaospy
-
+    chaospy = import_chaospy()
     low, center, high = distribution.inv([0.16, 0.5, 0.84])
     scale = (high - low) / 2
     standard = chaospy.ShiftScaleDistribution(distribution, shift=-center / scale, scale=1 / scale)

@@ -15,11 +15,11 @@ from ensemble.analysis.samples import Sample
 from ensemble.analysis.summaries import overview
 from ensemble.analysis.summaries.differences import extremes
 from ensemble.campaign.case import Case
-from ensemble.export import stored_snapshots
 from ensemble.plots import canvas, curves, fields, trends
 from ensemble.prose import capital
 from ensemble.report.frame import Block, Grid, Picture, Text, chart, picture
 from ensemble.store.damage import DamagedStore
+from ensemble.stored_fields import stored_snapshots
 from uq import envelopes
 from uq.errors import InputError
 

@@ -9,7 +9,7 @@ from ensemble.analysis.results import Results, opened_like, samples_of
 from ensemble.analysis.summaries import overview, tables
 from ensemble.notes import Note, Severity, as_notes
 from ensemble.prose import capital
-from ensemble.report import accuracy, cushion, details, figures, frame, loops, summary
+from ensemble.report import accuracy, cushion, details, figures, frame, loops, part, summary
 from ensemble.report import against as comparing
 from ensemble.report.frame import Block, Grid, Section, Table, Text, chart, picture
 from ensemble.report.outlines import Outline, outline_of
@@ -104,6 +104,7 @@ def _sections(results: Results, outline: Outline, notes: Sequence[Note]) -> list
         **outline.sources(),
     }
     return [
+        Section("The part", part.section(samples)),
         Section("The drop", cushion.section(samples)),
         Section("Cycles", loops.section(samples)),
         Section("Specimens", outline.specimens()),

@@ -249,6 +249,7 @@ def test_the_dataset_is_read_while_every_worker_is_busy(client, swept):
         finally:
             Event("analysis-release").set()
             default.gather(busy)
+    assert crushband.open(swept).dataset["force"].chunks
 
 
 def test_a_meshed_part_is_no_cylinder(tmp_path):

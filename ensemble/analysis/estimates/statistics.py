@@ -159,32 +159,36 @@ def metric_rows(
 ) -> Iterator[Row]:
     sample = sample.counted_for(metric)
     values = sample.values(metric)
-    split = sample.split(values, sample.rows)
     if metric in metrics.EVENTS:
         row = estimate_row(sample, (metric, "probability"), values, intervals.probability, level)
         row = _with_mirrors(row, sample, values, intervals.probability, level)
-        yield _with_unknowns(row, split, "probability", level)
+        yield _with_unknowns(row, sample.split(values, sample.rows), "probability", level)
         return
-    estimators = {name: estimator_of(name) for name in statistics}
-    estimators["mean"] = mean_estimator(sample, sample.rows, values)
-    if sample.is_measured:  # a lab's handful of specimens
-        estimators |= {
-            "sd": partial(intervals.sd, tempered=True),
-            "cv": partial(intervals.cv, tempered=True),
-        }
     for name in statistics:
-        row = estimate_row(sample, (metric, name), values, estimators[name], level)
-        needed = intervals.tolerance_size(_CONTENTS[name], level) if name in _CONTENTS else 0
-        if 0 < row["n"] < needed:
-            row = noted(row, f"assumes a normal distribution until there are {needed} values")
-        if name != "mean":
-            row = _with_mirrors(row, sample, values, estimators[name], level)
-        row = _with_unknowns(row, split, name, level)
+        row = value_row(sample, metric, values, name, level)
         if share := quantile_share(name):
             row = noted(row, _too_few(row, share, level, 1 + sample.is_mirrored))
             if metric in PAST_THE_END and _may_bottom_out(sample, name, level):
                 row["upper"] = math.inf if metric == "peak_g" else 1.0
         yield noted(row, threshold_note(sample) if metric in OF_THE_LIMIT_LOAD else "")
+
+
+def value_row(
+    sample: Sample, name: str, values: np.ndarray, statistic: str = "mean", level: float = 0.95
+) -> Row:
+    """A statistic of one value for each specimen, with the interval that the sampling calls for."""
+    estimator = estimator_of(statistic)
+    if statistic == "mean":
+        estimator = mean_estimator(sample, sample.rows, values)
+    elif statistic in ("sd", "cv") and sample.is_measured:  # a lab's handful of specimens
+        estimator = partial(getattr(intervals, statistic), tempered=True)
+    row = estimate_row(sample, (name, statistic), values, estimator, level)
+    needed = intervals.tolerance_size(_CONTENTS[statistic], level) if statistic in _CONTENTS else 0
+    if 0 < row["n"] < needed:
+        row = noted(row, f"assumes a normal distribution until there are {needed} values")
+    if statistic != "mean":
+        row = _with_mirrors(row, sample, values, estimator, level)
+    return _with_unknowns(row, sample.split(values, sample.rows), statistic, level)
 
 
 def _too_few(row: Row, share: float, level: float, per_draw: int) -> str:
