@@ -61,7 +61,7 @@ def with_true_constants(job: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=float, default=7.5)
+    parser.add_argument("--size", type=float, default=10)
     parser.add_argument("--friction", type=float, default=0.5)
     parser.add_argument("--fitted", action="store_true", help="also run the fitted constants")
     options = parser.parse_args()

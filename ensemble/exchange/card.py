@@ -281,7 +281,7 @@ def _past_the_tests(campaign: Campaign, case: Case) -> Iterator[str]:
     """Where our law goes past the tests behind it, as a run would say."""
     yield from density_warnings(campaign)
     if tests := case.settings.calibration:
-        kind, path = case.settings.loading.kind, case.path
+        kind, path = str(case.settings.loading.kind), case.path
         if case.has_tool:  # the card is judged in the tests' own states, and not under the tool
             kind, path = tests.loadings[0], (0.0,)
         yield from tests.warnings(kind, path, case.thickness, case.speed)

@@ -23,6 +23,7 @@ from fem.mesh.facets import normals, outward_facets
 _FOAMS = ("#e9c46a", "#7fb7be", "#d98c7a", "#a3c585", "#b5a1d1", "#c9b79c")
 _TOOL, _SUPPORT = "#33415c", "#9d0208"
 _MOST_SETUPS = 4
+_MOST_OUTLINED = 5000
 
 
 def aim(case: Case) -> np.ndarray:
@@ -77,8 +78,7 @@ def draw_section(
     geometry, z = case.geometry, aim(case)[-1]
     polygons, cells = section(geometry.points, geometry.cells, z, moved)
     paint = colours.to_rgba(values[cells])
-    edges = {"edgecolors": (0, 0, 0, 0.25), "linewidths": 0.2 * (len(cells) < 3000)}
-    ax.add_collection(PolyCollection(list(polygons), facecolors=paint, rasterized=True, **edges))
+    _draw_elements(ax, polygons, paint)
     _frame(ax, case, "y")
     if geometry.dimensions == 3:
         ax.set_title(f"Section at z = {round(z, 6) + 0:.4g}", fontsize="medium")
@@ -128,6 +128,13 @@ def draw_profile(ax: Axes, case: Case, mean: np.ndarray, sd: np.ndarray, label: 
     ax.set(xlabel=_length_label("x", case), ylabel=label)
 
 
+def _draw_elements(ax: Axes, polygons: np.ndarray, paint: np.ndarray) -> None:
+    edges = (0, 0, 0, 0.25) if len(polygons) < _MOST_OUTLINED else paint
+    elements = PolyCollection(list(polygons), facecolors=paint, edgecolors=edges, linewidths=0.2)
+    elements.set_rasterized(True)
+    ax.add_collection(elements)
+
+
 def _front_view(ax: Axes, case: Case) -> None:
     draw_section(ax, case, *_foam_colours(case))
     (left, bottom), (right, top) = (f(case.geometry.points[:, :2], 0) for f in (np.min, np.max))
@@ -152,8 +159,7 @@ def _top_view(ax: Axes, case: Case) -> None:
     facets, cells = outward_facets(mesh), mesh.f2t[0, mesh.boundary_facets()]
     order = np.argsort(geometry.points[facets, 1].mean(axis=1))
     shapes, paint = geometry.points[facets[order]][..., ::2], colours.to_rgba(foams[cells[order]])
-    edges = {"edgecolors": (0, 0, 0, 0.25), "linewidths": 0.2}
-    ax.add_collection(PolyCollection(list(shapes), facecolors=paint, rasterized=True, **edges))
+    _draw_elements(ax, shapes, paint)
     if case.pose:
         solids.draw_silhouette(ax, tool_facets(case, 0)[..., ::2])
         ax.plot(*case.pose.touch[::2], "+", color="black")

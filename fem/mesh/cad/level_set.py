@@ -1,5 +1,7 @@
 """Mmg's level-set mesher, for scans: it sees the distance to the surface, and not its flaws."""
 
+from typing import Any
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
@@ -16,8 +18,8 @@ def tetrahedra(shell: Shell, size: float, fineness: float) -> tuple[np.ndarray, 
     from mmgpy._mmgpy import MmgMesh3D
 
     points, cells, distance = _background(shell, size / 2.3 / fineness**0.25)
-    options = {"hmax": 1.5 * size, "hmin": 0.6 * size / fineness, "hausd": size / 7 / fineness}
-    options |= {"hgrad": 2.5, "angle": 0, "verbose": -1}
+    options: dict[str, Any] = {"hgrad": 2.5, "angle": 0, "verbose": -1}
+    options |= {"hmax": 1.5 * size, "hmin": 0.6 * size / fineness, "hausd": size / 7 / fineness}
     mesh = MmgMesh3D(points, cells)
     mesh.remesh_levelset(distance[:, None], **options)
     cells, labels = mesh.get_elements_with_refs()

@@ -177,7 +177,7 @@ def _named_surfaces(meshed: Meshed, groups: dict[str, Shell]) -> dict[str, np.nd
     """Each outer facet joins the group that is nearest to its middle."""
     skin = skin_of(meshed.cells)
     surface = polydata(joined(list(groups.values())))
-    nearest = surface.find_closest_cell(meshed.points[skin].mean(axis=1))
+    nearest = np.array(surface.find_closest_cell(meshed.points[skin].mean(axis=1)))
     ends = np.cumsum([len(each.triangles) for each in groups.values()])
     owners = np.searchsorted(ends, nearest, side="right")
     return {name: skin[owners == number] for number, name in enumerate(groups)}

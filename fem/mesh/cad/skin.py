@@ -1,5 +1,7 @@
 """Fitting a mesh's outer facets to the surface that its mesher followed only roughly."""
 
+from typing import Any
+
 import numpy as np
 
 from fem.mesh.cad.repair import polydata
@@ -24,18 +26,14 @@ def fitted(
     """
     surface, skin = polydata(shell), np.vstack([skin_of(each) for each in solids])
 
-    def gaps(at: np.ndarray) -> np.ndarray:
-        return surface.find_closest_cell(at, return_closest_point=True)[1] - at
-
     moved, (outer, uses) = points.copy(), np.unique(skin, return_counts=True)
-    moved[outer] += gaps(points[outer])
+    moved[outer] += _gaps(points[outer], surface)
     if reach and (edges := surface.extract_feature_edges(30)).n_cells:
-        on_edge = edges.find_closest_cell(moved[outer], return_closest_point=True)[1]
-        is_near = np.linalg.norm(on_edge - moved[outer], axis=1) < reach
-        moved[outer[is_near]] = on_edge[is_near]
+        to_edge = _gaps(moved[outer], edges)
+        moved[outer] += to_edge * (np.linalg.norm(to_edge, axis=1, keepdims=True) < reach)
     moved = _unspoilt(points, moved, cells)
     # A facet's mean gap is three quarters of that at its middle.
-    sags, further = 0.75 * gaps(moved[skin].mean(axis=1)), np.zeros_like(points)
+    sags, further = 0.75 * _gaps(moved[skin].mean(axis=1), surface), np.zeros_like(points)
     np.add.at(further, skin, sags[:, None])
     further[outer] /= uses[:, None]
     bounds = shell.vertices.min(axis=0), shell.vertices.max(axis=0)
@@ -43,6 +41,11 @@ def fitted(
     further[(np.abs(moved - bounds[0]) < slack) | (np.abs(moved - bounds[1]) < slack)] = 0
     further[outer] = np.clip(moved + further, *bounds)[outer] - moved[outer]
     return _unspoilt(moved, moved + further, cells)
+
+
+def _gaps(points: np.ndarray, target: Any) -> np.ndarray:
+    """From each point to the nearest point of PyVista's triangles or lines."""
+    return target.find_closest_cell(points, return_closest_point=True)[1] - points
 
 
 def _unspoilt(points: np.ndarray, moved: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import io
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -60,9 +60,11 @@ def read_groups(path: Path, scale: float) -> dict[str, Shell]:
     if kind == "stl" and not is_binary and b"endsolid" not in raw.strip()[-300:].lower():
         raise MeshError("it is cut short, or is no STL file; copy or export it again")
     by_object = len(re.findall(rb"(?m)^o\s", raw)) > 1
-    options = {"split_objects": by_object, "split_groups": not by_object, "skip_materials": True}
+    options: dict[str, Any] = {"split_objects": by_object, "split_groups": not by_object}
     try:
-        scene = trimesh.load_scene(io.BytesIO(raw), kind, process=False, **options)
+        scene = trimesh.load_scene(
+            io.BytesIO(raw), kind, process=False, skip_materials=True, **options
+        )
         corners = {name: getattr(each, "triangles", ()) for name, each in scene.geometry.items()}
     except Exception as error:  # its parsers raise whatever the damage leads to
         raise MeshError(f"it is damaged ({str(error)[:120]}); export it again") from error
