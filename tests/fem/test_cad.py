@@ -16,6 +16,7 @@ from fem.mesh.outline import outline_of
 from fem.mesh.simplices import qualities, volumes
 from fem.mesh.soundness import require_sound
 from fem.mesh.tool_surface import read_surface
+from tests.support import DATA
 
 
 @pytest.fixture(autouse=True)
@@ -76,6 +77,17 @@ def test_a_step_file_keeps_its_names_its_interface_and_its_unit(monkeypatch):
     assert not part.questions
     monkeypatch.setattr(meshing, "_run", None)  # a second reading meshes nothing
     assert 'mesh.up = "z"' in read_mesh(path, size=0.6, unit=10).questions[0]
+
+
+def test_the_parts_of_an_assembly_keep_their_names():
+    text = (DATA / "meshes/assembly.step").read_text()
+    text = text.replace("ADVANCED_FACE(''", "ADVANCED_FACE('side'", 1)
+    Path("a.step").write_text(text.replace("SOLID_BREP('',#42", "SOLID_BREP('Extrude1',#42"))
+    part, sizes = meshed("a.step")
+    assert {name: sizes[cells].sum() for name, cells in part.regions.items()} == pytest.approx(
+        {"firm": 6000, "Extrude1": 6000, "soft": 4800}
+    )
+    assert volumes(part.points[:, 1:], part.surfaces["side"]).sum() == pytest.approx(200)
 
 
 def test_a_step_file_in_metres():

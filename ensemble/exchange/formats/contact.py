@@ -20,7 +20,7 @@ _COATS = {2: "CPE4", 3: "C3D6"}
 _FACE_OPPOSITE = {2: ("S2", "S3", "S1"), 3: ("S3", "S4", "S2", "S1")}
 """The label of the face across from each corner of an element."""
 _PENALTY = 500.0
-"""The contact's stiffness over an element's. At 50, a disc's edge sinks in and the force is 4% lower."""
+"""The contact's stiffness over an element's. At 50, a disc's force comes out 4% lower."""
 _STEEPEST = 0.2  # a facet whose normal points further the wrong way than this cannot touch
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fem.mesh.cad.request import Meshed
+from fem.mesh.cad.step_names import SEPARATOR
 
 OPTIONS = {"closeedgefac": None, "optsteps3d": 6, "parallel_meshing": False, "nthreads": 1}
 _UNNAMED = ("", "default", "none", "solid", "compound")
@@ -32,8 +33,8 @@ def is_named(name: str | None) -> bool:
 
 def _named(names: list[str], numbers: np.ndarray) -> dict[str, np.ndarray]:
     """The rows that have each name. `numbers` counts the names from 1."""
-    return {
-        name: np.flatnonzero(np.isin(numbers - 1, np.flatnonzero(np.array(names) == name)))
-        for name in names
-        if is_named(name)
-    }
+    members: dict[str, list[int]] = {}
+    for number, joined in enumerate(names, 1):
+        for name in filter(is_named, joined.split(SEPARATOR)):
+            members.setdefault(name, []).append(number)
+    return {name: np.flatnonzero(np.isin(numbers, each)) for name, each in members.items()}

@@ -10,6 +10,7 @@ from netgen.meshing import MeshingStep
 from fem.mesh.cad.netgen_mesh import OPTIONS, generate, is_named
 from fem.mesh.cad.request import Meshed, Request
 from fem.mesh.cad.sizing import mesh_to_size
+from fem.mesh.cad.step_names import SEPARATOR, with_part_names
 from fem.mesh.formats.drawing import MeshError
 from fem.mesh.simplices import piece_numbers
 
@@ -18,8 +19,16 @@ def mesh(request: Request) -> Meshed:
     solids = list(_read(request).solids)
     if not solids:
         raise MeshError("it has surfaces but no solid; knit or thicken them, and export it again")
+    # Netgen keeps the names of an assembly's solids and faces with those that are not yet placed.
+    nowhere = occ.Box((0, 0, 0), (1, 1, 1)).location
+    for solid in solids:
+        original = solid.Located(nowhere)
+        for placed, source in zip([solid, *solid.faces], [original, *original.faces], strict=True):
+            if source.name and not placed.name:
+                placed.name = source.name
     for number, solid in enumerate(solids if len(solids) > 1 else (), 1):
-        solid.name = solid.name if is_named(solid.name) else str(number)
+        known = filter(is_named, (solid.name or "").split(SEPARATOR))
+        solid.name = SEPARATOR.join(known) or str(number)
     names = ", ".join(repr(each.name) for each in solids)
     volume = sum(each.mass for each in solids)
     shape = occ.Glue(solids) if len(solids) > 1 else solids[0]
@@ -64,7 +73,7 @@ def _read(request: Request) -> Any:
     if b"END-ISO-10303-21" not in raw:
         raise MeshError("it is cut short; copy or export it again")
     # Under a plain name, since OpenCASCADE goes by the suffix and the system's encoding.
-    Path("part.step").write_bytes(raw)
+    Path("part.step").write_bytes(with_part_names(raw))
     try:
         shape = occ.OCCGeometry("part.step").shape
         if len(shape.faces):
