@@ -27,10 +27,14 @@ _MOST_OUTLINED = 5000
 
 
 def aim(case: Case) -> np.ndarray:
-    """Where sections pass through: on the tool's axis, or where a surface first touches."""
+    """Where sections pass through: the tool's axis, or the middle of what it covers."""
+    low, high = case.geometry.points.min(axis=0), case.geometry.points.max(axis=0)
     if case.pose:
-        return case.pose.touch if case.tool.surface else case.pose.origin
-    return (case.geometry.points.min(axis=0) + case.geometry.points.max(axis=0)) / 2
+        vertices, axis = case.pose.outline()[0], case.pose.origin
+        if not case.tool.surface and ((low < axis) & (axis < high))[::2].all():
+            return axis
+        low, high = np.maximum(low, vertices.min(axis=0)), np.minimum(high, vertices.max(axis=0))
+    return (low + high) / 2
 
 
 def tool_facets(case: Case, depth: float) -> np.ndarray:
