@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import crushband
-from crushband._cli.columns import print_columns, print_wrapped  # noqa: F401
+from crushband._cli.columns import print_columns
 
 if TYPE_CHECKING:
     import pandas as pd
