@@ -24,7 +24,7 @@ def with_part_names(raw: bytes) -> bytes:
     related = [
         links[n] for n, m in entities.items() if m[2] == b"SHAPE_REPRESENTATION_RELATIONSHIP"
     ]
-    parts = {}
+    parts: dict[bytes, bytes] = {}
     for number, entity in entities.items():
         if entity[2] != b"SHAPE_DEFINITION_REPRESENTATION" or len(links[number]) != 2:
             continue
