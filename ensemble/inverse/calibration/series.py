@@ -110,9 +110,10 @@ class Series:
     @cached_property
     def datasheet_strains(self) -> list[float]:
         """The only strains at which the stress is known, if every specimen is a datasheet."""
-        contents = self.contents
-        rows = contents.finished(self.case) if contents.is_measured and self.flags else []
-        stated = [contents.measurement(self.case, i).details.get("datasheet_strains") for i in rows]
+        if not (self.contents.is_measured and self.flags):
+            return []
+        tests = (self.contents.measurement(self.case, i) for i in self.contents.finished(self.case))
+        stated = [each.details.get("datasheet_strains", ()) for each in tests]
         strains = {x for each in stated for x in each} if all(stated) else set()
         return sorted(x for x in strains if x < self.strain[-1] + _STEP)
 
