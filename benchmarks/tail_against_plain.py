@@ -1,6 +1,6 @@
-"""`tail` beside plain Monte Carlo, on a mesh small enough for that, and then on a finer one.
+"""`tail` beside plain Monte Carlo, on a mesh small enough for that, and alone on a finer one.
 
-python benchmarks/tail_against_plain.py FOLDER [--workers 2]
+python benchmarks/tail_against_plain.py FOLDER [--plain 20000] [--workers 2]
 """
 
 import argparse
@@ -9,22 +9,17 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from tail_coverage import trial
 
 import crushband
-from ensemble.analysis import metric_sets
-from ensemble.analysis.estimates.cheap_specimens import MODEL
-from ensemble.analysis.results import contents_of
 from ensemble.running.cluster.clients import embedded
 from uq import intervals
 
-METRIC, SHARE, PLAIN, TRIALS = "first_instability_load", 0.001, 20_000, 400
+METRIC, SHARE = "first_instability_load", 0.001
 COARSE = {"loading.output_step": 0.01, "solver.max_step": 0.01}
 
 
 def campaign(elements: int) -> crushband.Campaign:
     return crushband.Campaign(
-        realizations=PLAIN,
         material={"nonlocal_length": 1 / elements},
         heterogeneity={"cv": 0.05, "length_ratio": 4},
         loading={"path": [0.3], "snapshots": []},
@@ -40,6 +35,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--plain", type=int, default=20_000, help="solves of plain Monte Carlo")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     with embedded(given.workers) as client:
@@ -50,26 +46,15 @@ def main() -> None:
             more = f"{time.monotonic() - start:.0f} s, {tail.failed} failed, {tail.warnings}"
             name = f"tail, {elements} × {elements}"
             show(name, tail.solves, tail.estimate, tail.lower, tail.upper, more)
-        plain = crushband.run(campaign(4), given.folder / "plain.zarr", **where)
-    solved = plain.metrics()[METRIC].to_numpy()
+        every = campaign(4).with_settings({"realizations": given.plain})
+        plain = crushband.run(every, given.folder / "plain.zarr", **where)
+    solved = plain.metrics()[METRIC].to_numpy()[: given.plain]
     truth = intervals.quantile(solved[~np.isnan(solved)], SHARE)
-    show("plain, 4 × 4", PLAIN, *truth, f"{np.isnan(solved).sum()} have no value")
-
-    # Those specimens, with their cheap values, as a population whose quantile is known.
-    contents = contents_of(crushband.open(given.folder / "tail-4/solves.zarr"))
-    curves = contents.cheap_curves(0, MODEL)
-    forces = np.array([curves[index] for index in range(PLAIN)])
-    cheap = metric_sets.of_forces(contents.cases[0], forces, metric_sets.options_for([]))
-    pairs = np.array([np.nan_to_num(cheap.values[METRIC], nan=np.nanmedian(solved)), solved])
-    rng = np.random.default_rng(0)
-
-    def resampled(rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        return tuple(pairs[:, rng.integers(PLAIN, size=count)])
-
-    _, lower, upper = np.transpose([trial(resampled, rng, SHARE, 300) for _ in range(TRIALS)])
-    holds = (lower <= truth.estimate) & (truth.estimate <= upper)
-    print(f"coverage over {TRIALS} resamples: {holds.mean():.1%}")
-    print(f"bounded below: {np.isfinite(lower).mean():.1%}")
+    show("plain, 4 × 4", given.plain, *truth, f"{np.isnan(solved).sum()} have no value")
+    # They are the first of the specimens that the last tail ranked.
+    below = np.flatnonzero(solved <= tail.upper)
+    caught = np.isin(below, tail.specimens["realization"]).sum()
+    print(f"{len(below)} of them lie below its upper bound, and it solved {caught} of those")
 
 
 if __name__ == "__main__":
