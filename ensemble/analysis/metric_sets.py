@@ -100,7 +100,10 @@ def _recorded(sample: "Sample") -> Metrics:
     )
     recorded.lack("the solver of an earlier release did not count them", "band_count")
     if np.isfinite(bands := sample.read("band_count")).any():
-        recorded.values["band_count"] = bands.astype(float)
+        if _has_a_well(sample.case):
+            recorded.values["band_count"] = bands.astype(float)
+        else:
+            recorded.lack("a material with no well has no crushed phase", "band_count")
     if sample.definition.has_tool and set(OF_A_TOOL) <= sample.variables:
         loading = first_loading(sample.case.stations)
         pressure, area, strain = (sample.read(n)[:, loading].astype(float) for n in OF_A_TOOL)
@@ -108,6 +111,10 @@ def _recorded(sample: "Sample") -> Metrics:
             values = (pressure.max(axis=1), area[:, -1], strain.max(axis=1))
             recorded.values |= dict(zip(OF_A_TOOL, values, strict=True))
     return recorded
+
+
+def _has_a_well(case: object) -> bool:
+    return isinstance(case, Case) and any(foam.material.alpha > 0 for foam in case.each_foam)
 
 
 def _of_the_user(sample: "Sample") -> Metrics:

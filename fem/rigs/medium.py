@@ -11,11 +11,10 @@ from fem.material.medium import medium_law
 from fem.mesh.surroundings import CLEARANCE, surround
 from fem.rigs.rig import Contact, Rig
 
-# Vertices, midpoints and centroid: an element cannot turn over at a corner unseen.
-_QUADRATURE = (
-    np.array([[0, 1, 0, 0.5, 0.5, 0, 1 / 3], [0, 0, 1, 0, 0.5, 0.5, 1 / 3]]),
-    np.array([3, 3, 3, 8, 8, 8, 27]) / 120,
-)
+# A lattice with the vertices and the edges' quarter points, so that no element turns over unseen.
+# Between midpoints alone, a crushed edge could pass through its neighbour in several ways.
+_LATTICE = np.array([(i, j, 4 - i - j) for i in range(5) for j in range(5 - i)])
+_QUADRATURE = (_LATTICE.T[:2] / 4, np.array([1, 3, 6])[(_LATTICE > 0).sum(axis=1) - 1] / 96)
 _RIM_SPRING = 1e4  # times μ, on each node
 
 

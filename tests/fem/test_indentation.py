@@ -92,5 +92,5 @@ def test_the_third_medium_has_one_state_at_first_touch_and_it_pushes(radius):
             for each in ({}, {"linear": "amg"}, {"strategy": "staggered"})
         ]
     )
-    assert np.ptp(forces, axis=0).max() < 2e-3
-    assert np.ptp(forces[:, 0]) < 1e-4 and (forces[:, 0] > 0).all()
+    assert np.ptp(forces, axis=0).max() < 2e-4
+    assert (forces[:, 0] > 0).all()

@@ -75,7 +75,7 @@ def with_pads(curves: xr.Dataset, drops: Sequence[Drop], load: Load) -> xr.Datas
 def findings(curves: xr.Dataset) -> Iterator[str]:
     """A sentence for each case, if the curves have pads."""
     for case in curves["case"].values if "pad_peak_g" in curves else ():
-        one = {name: each.item() for name, each in _of_case(curves, case).variables.items()}
+        one = {name: each.values.item() for name, each in _of_case(curves, case).variables.items()}
         text = _finding(one, curves.attrs["level"])
         yield f"At {one['name']}: {text}" if one["name"] else text
 
