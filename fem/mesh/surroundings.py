@@ -8,6 +8,7 @@ from fem.mesh.simplices import element_size, simplex_mesh
 CLEARANCE = 0.01
 """The medium's thickness below and above the disc, in specimen heights."""
 _GRAZING = 0.1  # the sine of an angle into the disc that a quadratic edge bends out of with ease
+_WIDEST_ARC = 0.6  # radians: a wider edge of the rim, where it first touches, has room to buckle
 
 
 def surround(specimen: skfem.MeshTri, radius: float) -> tuple[skfem.MeshTri, np.ndarray]:
@@ -39,9 +40,12 @@ def surround(specimen: skfem.MeshTri, radius: float) -> tuple[skfem.MeshTri, np.
     is_right = offset[:, 0] + np.roll(offset[:, 0], -1) > 0
     # A frictionless surface slides far up the disc. Spokes that already lean that way grip less.
     # Those near the bottom stay upright, since they touch before anything has slid.
+    lowest = int(np.abs(bearing[: len(floor)]).argmin())
     for lean in np.linspace(1.1, 0.0, 12):
         spread = 1 + lean * np.tanh((bearing / 0.35) ** 2)
         angle = 2 * np.arctan(spread * np.tan(bearing / 2))
+        if lean and np.diff(angle[max(lowest - 1, 0) : lowest + 2]).max() > _WIDEST_ARC:
+            continue
         normals = np.c_[np.sin(angle), -np.cos(angle)]
         rim = center + radius * normals
         # A diagonal may clear the rim's polygon and yet cut the circle. Rounding the rim would

@@ -24,7 +24,15 @@ def test_a_job_gives_what_a_run_gives(client, run, tmp_path, monkeypatch):
     assert_same_store(tmp_path / "job.zarr", tmp_path / "store.zarr")
 
 
-def test_a_job_can_be_watched_queried_and_cancelled(client, run, tmp_path):
+@pytest.fixture
+def ctrl_c():
+    """Python's own handler, which another test's import of dask_jobqueue would have replaced."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_job_can_be_watched_queried_and_cancelled(client, run, tmp_path, ctrl_c):
     store = tmp_path / "store.zarr"
     job = crushband.submit(tiny(ENDLESS), store, client=client)
     try:

@@ -4,6 +4,7 @@ import logging
 import math
 import re
 import shutil
+import signal
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -123,10 +124,13 @@ class JobQueue(Section):
         return job(scheduler, name=worker_name, **self._options(campaign_name))
 
     def _cluster_class(self) -> Any:
+        on_interrupt = signal.getsignal(signal.SIGINT)
         try:
             import dask_jobqueue
         except ImportError:
             raise InputError("cluster: needs dask-jobqueue; install crushband[jobqueue]") from None
+        if on_interrupt and signal.getsignal(signal.SIGINT) is not on_interrupt:
+            signal.signal(signal.SIGINT, on_interrupt)  # the import makes Ctrl-C exit Python
         return dask_jobqueue.SLURMCluster if self.kind == "slurm" else dask_jobqueue.PBSCluster
 
     def _options(self, campaign_name: str) -> dict[str, Any]:
