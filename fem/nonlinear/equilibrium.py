@@ -18,6 +18,9 @@ _MAX_RESOLVES = 30
 _TRIAL_ITERATIONS = 40
 _RELATIVE = 100  # the relative tolerance over the absolute one
 _LOOSEST = 10  # tolerances
+_OF_THE_LOAD = 10  # tolerances: the residual as a share of a tool's force
+_LEAST_LOAD = 1e-3  # of a guess's residual, for a part that gives way with no force
+_ROUNDING = 1e-10
 
 
 class Equilibrium:
@@ -32,7 +35,7 @@ class Equilibrium:
             memory,
             tick,
         )
-        self._counts = Counts()
+        self._counts, self._load, self._largest_load = Counts(), math.inf, 0.0
         self._tangents: list[Tangent] = []
         self._linear, space = str(settings.linear), potential.space
         self._material = most_locking(foam.material for foam in potential.foams)
@@ -56,17 +59,34 @@ class Equilibrium:
         if not np.isfinite(point.energy):
             return None
         self._whole.learn(point, reversed(guesses))
+        if self._potential.rig.pressure_area:
+            least = max(_LEAST_LOAD * self._whole.residual(point), _ROUNDING)
+            self._load = self._largest_load = max(self._largest_load, least)
         for _ in range(_MAX_RESOLVES):
             point, converged = self._minimize(point, is_trial)
             if not converged:
                 return point if self._has_folded_through(point) else None
             if lower := leave_saddle(self._whole.tangent, point):
                 point = lower
-            elif self._potential.contact.settle(point.state):
+            elif self._potential.contact.settle(point.state) and self._suits_the_load(point):
                 return point
             else:
                 point = Point.at(self._potential, point.state)
         return None
+
+    def _suits_the_load(self, point: Point) -> bool:
+        """A small tool's whole force may lie within a tolerance that refers to the part's size."""
+        if not self._potential.rig.pressure_area:
+            return True
+        force = self._potential.contact.force(point.state, point.gradient)
+        self._load = max(self._largest_load, force * self._whole.force_weight)
+        if self._whole.residual(point) > 2 * self._tightened():
+            return False
+        self._largest_load = self._load
+        return True
+
+    def _tightened(self) -> float:
+        return self._settings.tolerance * _OF_THE_LOAD * self._load
 
     def _minimize(self, point: Point, is_trial: bool) -> tuple[Point, bool]:
         settings = self._settings
@@ -101,7 +121,8 @@ class Equilibrium:
         tolerance = self._settings.tolerance
         if not self._potential.rig.has_smooth_force:
             return tolerance
-        return tolerance * min(max(_RELATIVE * self._whole.residual(guess), 1), _LOOSEST)
+        loosening = min(max(_RELATIVE * self._whole.residual(guess), 1), _LOOSEST)
+        return min(tolerance * loosening, self._tightened())
 
     @cached_property
     def _blocks(self) -> tuple[Newton, Newton]:

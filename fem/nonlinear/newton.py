@@ -46,7 +46,8 @@ class Newton:
         self._free = tangent.free.astype(float)
         # Weighted so that the norm is a stress over μ, whatever the mesh and its units. A soft
         # part's residual counts by the energy that it stands for.
-        self._weights = self._free / np.sqrt(space.height**n * space.element_size ** (n - 2))
+        self.force_weight = (space.height**n * space.element_size ** (n - 2)) ** -0.5
+        self._weights = self._free * self.force_weight
         self._weights[space.nonlocal_dofs.start :] /= space.element_size
         self._weights /= np.sqrt(tangent.potential.softness)
 

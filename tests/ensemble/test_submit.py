@@ -69,10 +69,12 @@ def test_a_fault_is_said_at_once_and_raised_by_result(tmp_path, caplog):
 
 
 SCRIPT = """
+import signal
 import time
 import crushband
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     campaign = crushband.Campaign(realizations=5000, mesh={"size": 0.25}, heterogeneity={})
     job = crushband.submit(campaign, "store.zarr", workers=1)
     try:

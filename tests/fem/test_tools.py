@@ -54,7 +54,7 @@ def test_a_sphere_follows_hertz():
     radii = [0, 0.3, 0.6, 0.85, 1.1, 1.6, 2.8, 5.5, 12, 28, 70, 200]
     mesh, radius, depth = half_space(radii, [0, 0.4, 1.1, 2.6, 6, 14, 34, 80, 200]), 100.0, 0.01
     tool = Tool("sphere", radius, pressure_area=np.pi * 0.5**2)
-    settings = Settings(tolerance=1e-8, linear="cholesky")
+    settings = Settings(linear="cholesky")
     response = pressed(mesh, tool, np.array([0, depth / 2, depth]), ELASTIC, settings=settings)
     force = 4 / 3 * PLANE_MODULUS * np.sqrt(radius) * depth**1.5
     assert response.force[-1] == pytest.approx(force, rel=0.03)
@@ -65,12 +65,21 @@ def test_a_sphere_follows_hertz():
 
 @pytest.mark.long
 def test_a_flat_punch_follows_boussinesq():
-    radii = [0, 0.4, 0.7, 0.87, 0.96, 1.01, 1.15, 1.7, 4, 12, 40, 150]
-    mesh = half_space(radii, [0, 0.1, 0.4, 1.2, 3.5, 12, 40, 150])
-    settings = Settings(tolerance=1e-8, linear="cholesky")
+    radii = [0, 0.55, 0.85, 0.95, 1.01, 1.15, 1.7, 3.5, 8, 20, 60, 200]
+    mesh = half_space(radii, [0, 0.1, 0.4, 1.2, 3.2, 8, 22, 65, 200])
+    settings = Settings(linear="cholesky")
     x = np.array([0, 0.005, 0.01])
     response = pressed(mesh, Tool("disc", 1.0), x, ELASTIC, settings=settings)
     assert response.force[-1] == pytest.approx(2 * PLANE_MODULUS * 0.01, rel=0.03)
+
+
+def test_a_light_touch_on_a_large_part_needs_no_tighter_tolerance():
+    mesh, x = half_space([0, 0.5, 1.2, 4, 20], [0, 0.7, 4, 20]), stations([0.01], 0.0025)
+    default, tight = (
+        pressed(mesh, Tool("sphere", 100.0), x, ELASTIC, settings=Settings(tolerance=each)).force
+        for each in (1e-4, 1e-7)
+    )
+    assert default == pytest.approx(tight, rel=0.01) and tight[1] > 0
 
 
 def test_the_peak_pressure_at_a_sharp_edge_converges_with_the_mesh():
