@@ -27,7 +27,7 @@ HARMS = {
     "garbled": lambda file: file.write_bytes(file.read_bytes()[::-1]),
 }
 pytestmark = pytest.mark.filterwarnings("ignore::ensemble.campaign.files.CampaignWarning")
-STORES = ["format-1.zarr", "format-2.zarr", "format-2-measured.zarr"]
+STORES = ["format-1.zarr", "format-2.zarr", "format-2-measured.zarr", "format-4.zarr"]
 
 
 def copy(name, folder):
@@ -59,6 +59,8 @@ def test_harm_to_any_file_is_named_by_readers_and_by_verify(tmp_path, name):
     described = (store, store / "force", store / "status")
     files = [file for file in files_of(store) if file.name[0] != "." or file.parent in described]
     files = [file for file in files if not file.name.startswith("0.0")]
+    # A store may lack these: a run computes its metrics again, and CPU times are only a record.
+    files = [file for file in files if file.relative_to(store).parts[0] not in ("cpu", "metrics")]
     assert len(files) > 10
     for number, file in enumerate(files):
         whole, path = file.read_bytes(), file.relative_to(store)
