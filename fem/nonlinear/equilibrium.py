@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -101,6 +102,7 @@ class Equilibrium:
             if settings.strategy == "monolithic":
                 return point, done
             self._counts.fallbacks += 1
+        settings = replace(settings, tolerance=min(settings.tolerance, self._tightened()))
         return alternate(self._whole, self._blocks, point, settings, self._counts)
 
     def _has_folded_through(self, point: Point) -> bool:

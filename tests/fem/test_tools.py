@@ -91,6 +91,18 @@ def test_the_peak_pressure_at_a_sharp_edge_converges_with_the_mesh():
     assert [peak(8), peak(16)] == pytest.approx([peak(32)] * 2, rel=0.04)
 
 
+@pytest.mark.parametrize(
+    "settings", [{"linear": "amg"}, {"linear": "two_level"}, {"strategy": "staggered"}]
+)
+def test_every_solver_carries_a_light_touch_with_friction(settings):
+    mesh, tool = grid((3.0, 1.0), (12, 4)), Tool("roller", 0.5, friction=0.3)
+    other, direct = (
+        pressed(mesh, tool, stations([0.004], 0.001), support=FLOOR, settings=Settings(**each))
+        for each in (settings, {"linear": "cholesky"})
+    )
+    assert other.force == pytest.approx(direct.force, rel=0.01) and direct.force[1] > 0
+
+
 def test_a_ball_of_triangles_is_the_exact_ball():
     x, surface = stations([0.5], 0.1), ball(0.8)
     exact = pressed(PAD, Tool("sphere", 0.8, position=(0.2, -0.1), friction=0.3), x)
