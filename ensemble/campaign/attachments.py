@@ -90,12 +90,6 @@ def metric_functions(campaign: Campaign) -> dict[str, Callable[..., Any]]:
     return {name: function.load() for name, function in own_metrics(campaign).items()}
 
 
-def load_function(key: str, reference: str) -> Callable[..., Any]:
-    """The function "mine.py:sag" that a user names, from the working folder. This runs its file."""
-    (function,) = metric_functions(Campaign(metrics={key: reference})).values()
-    return function
-
-
 @lru_cache(maxsize=64)
 def calibrated_foam(text: str) -> Campaign:
     return Campaign(**tomllib.loads(text))

@@ -15,7 +15,7 @@ class Dimension(NamedTuple):
     time: int = 0
 
     def factor(self, stress: float, strain: float) -> float:
-        if self.strain < 0:
+        if self.strain < 0:  # a division keeps the last digit of α as stored specimens had it
             return stress**self.stress / strain**-self.strain
         return stress**self.stress * strain**self.strain
 

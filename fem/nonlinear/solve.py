@@ -9,8 +9,7 @@ import numpy as np
 
 from fem.nonlinear.potential import Materials, Potential
 from fem.nonlinear.settings import STATES, Counts, Settings
-from fem.nonlinear.snapshot import Snapshot as Snapshot
-from fem.nonlinear.snapshot import largest_strains
+from fem.nonlinear.snapshot import Snapshot, largest_strains
 from fem.nonlinear.stepping import Reached, Stepper, Stopped
 from fem.nonlinear.survey import Survey
 from fem.rigs.rig import Rig
